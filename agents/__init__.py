@@ -1,0 +1,1 @@
+"""The VOLTTRON agents: thin shells around the library."""

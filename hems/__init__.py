@@ -1,0 +1,1 @@
+"""A multi-agent home energy management system on VOLTTRON."""

@@ -1,0 +1,1 @@
+"""Battery physics, the power balance and the ledger."""

@@ -1,0 +1,37 @@
+"""Battery physics (Cardwell, equations 1-3). Power is on the house side; positive charges."""
+
+from math import sqrt
+
+from hems.settings.battery import BatterySettings
+
+
+class Battery:
+    """What a battery can do in one interval of a given length."""
+
+    def __init__(self, settings: BatterySettings, hours: float) -> None:
+        self.hours = hours
+        self.power_kw = settings.power_kw
+        self.capacity_kwh = settings.capacity_kwh
+        self.min_kwh = settings.soc_min * settings.capacity_kwh
+        self.max_kwh = settings.soc_max * settings.capacity_kwh
+        self.start_kwh = settings.start_fraction * settings.capacity_kwh
+        self.backup_kwh = max(settings.backup_reserve * settings.capacity_kwh, self.min_kwh)
+        self.efficiency = sqrt(settings.round_trip_efficiency)  # in each direction
+        self.retention = (1.0 - settings.self_discharge_per_hour) ** hours
+        self.grid_charging = settings.grid_charging
+        self.export = settings.export
+
+    def charge_room_kw(self, soc_kwh: float, ceiling_kwh: float) -> float:
+        """The most that it can take without ending the interval above `ceiling_kwh`."""
+        room = (ceiling_kwh - soc_kwh * self.retention) / (self.efficiency * self.hours)
+        return 0.0 if room < 0.0 else room if room < self.power_kw else self.power_kw
+
+    def discharge_room_kw(self, soc_kwh: float, floor_kwh: float) -> float:
+        """The most that it can give without ending the interval below `floor_kwh`."""
+        room = (soc_kwh * self.retention - floor_kwh) * self.efficiency / self.hours
+        return 0.0 if room < 0.0 else room if room < self.power_kw else self.power_kw
+
+    def soc_after(self, soc_kwh: float, battery_kw: float) -> float:
+        """Stored energy at the end of an interval at this power."""
+        moved = battery_kw * self.efficiency if battery_kw > 0.0 else battery_kw / self.efficiency
+        return soc_kwh * self.retention + moved * self.hours

@@ -1,0 +1,60 @@
+"""What a home uses and generates: the part of it that no strategy controls."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hems.timeline import Floats, Timeline
+
+
+class Quality(IntEnum):
+    """Where an interval's values come from. Of two, the higher describes their combination."""
+
+    MEASURED = 0
+    FILLED = 1
+    MISSING = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Mean load and PV power in each interval; finite, and never negative."""
+
+    timeline: Timeline
+    load_kw: Floats
+    pv_kw: Floats
+    quality: NDArray[np.uint8]
+
+    def __len__(self) -> int:
+        return len(self.timeline)
+
+    def __getitem__(self, part: slice) -> "Profile":
+        return Profile(
+            self.timeline[part], self.load_kw[part], self.pv_kw[part], self.quality[part]
+        )
+
+    @property
+    def net_kw(self) -> Floats:
+        return self.load_kw - self.pv_kw
+
+    @classmethod
+    def measured(
+        cls, timeline: Timeline, load_kw: Sequence[float] | Floats, pv_kw: Sequence[float] | Floats
+    ) -> "Profile":
+        return cls(
+            timeline,
+            np.asarray(load_kw, dtype=np.float64),
+            np.asarray(pv_kw, dtype=np.float64),
+            np.zeros(len(timeline), dtype=np.uint8),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class HomeData:
+    """A home's files, read and cut to the dates in the settings."""
+
+    profile: Profile
+    history: Profile | None = None  # the rows just before `profile`, if data.history is set
+    notes: tuple[str, ...] = ()  # repairs and assumptions, a sentence each

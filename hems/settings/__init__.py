@@ -1,0 +1,74 @@
+"""The settings that every agent and command shares. hems.readers.settings_file loads them."""
+
+from datetime import date
+from typing import Any, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import field_validator, model_validator
+
+from hems.errors import nearest
+from hems.settings.base import Section
+from hems.settings.battery import BatterySettings
+from hems.settings.data import DataSettings, PvSettings
+from hems.settings.forecast import ForecastSettings, MpcSettings
+from hems.settings.grid import GridSettings
+from hems.settings.rules import NightChargeSettings, PeakShavingSettings
+from hems.settings.tariff import TariffSettings
+
+
+class Settings(Section):
+    name: str = "home"
+    """The home's name in bus topics: letters, digits, "-" and "_"."""
+    timezone: str = "UTC"
+    """The home's zone, as America/Chicago. UTC takes a file's stamps as they stand."""
+    start: date | None = None
+    """The first local date; the data's first if not given."""
+    end: date | None = None
+    """The local date to stop before."""
+    strategy: str = "peak-shaving"
+    strategy_options: dict[str, Any] = {}
+    """Passed untouched to a strategy of your own."""
+    data: DataSettings = DataSettings()
+    pv: PvSettings = PvSettings()
+    grid: GridSettings = GridSettings()
+    battery: BatterySettings = BatterySettings()
+    tariff: TariffSettings
+    peak_shaving: PeakShavingSettings = PeakShavingSettings()
+    night_charge: NightChargeSettings = NightChargeSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    mpc: MpcSettings = MpcSettings()
+
+    def changed(self, **sections: Any) -> "Settings":
+        """A checked copy with other values. A dict changes only the keys that it names."""
+        values = dict(self)
+        for key, value in sections.items():
+            old = values.get(key)
+            if isinstance(value, dict) and isinstance(old, Section):
+                value = {name: getattr(old, name) for name in old.model_fields_set} | value
+            values[key] = value
+        return Settings.model_validate(values)
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if not (name.isascii() and name.replace("-", "").replace("_", "").isalnum()):
+            raise ValueError(f'"{name}" cannot go in a topic. Use letters, digits, "-" and "_"')
+        return name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            example = nearest(name, available_timezones()) or "America/Chicago"
+            raise ValueError(f'"{name}" is no time zone. Use a name such as {example}') from None
+        return name
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        if self.start and self.end and self.end <= self.start:
+            raise ValueError(
+                f"end ({self.end}) must come after start ({self.start}); the end is not included"
+            )
+        return self

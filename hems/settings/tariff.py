@@ -1,0 +1,7 @@
+"""The `tariff` section."""
+
+from hems.settings.base import Section
+
+
+class TariffSettings(Section):
+    currency: str = "USD"

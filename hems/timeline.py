@@ -1,0 +1,104 @@
+"""Evenly spaced intervals in UTC, and where they fall on the home's own calendar."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+HOUR_S = 3600
+DAY_S = 86400
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`count` consecutive intervals, each named by its start in seconds since 1970 UTC."""
+
+    start: int
+    step_s: int
+    count: int
+    timezone: str
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, part: slice) -> "Timeline":
+        first, last, _ = part.indices(self.count)
+        return Timeline(self.time(first), self.step_s, max(last - first, 0), self.timezone)
+
+    @property
+    def end(self) -> int:
+        return self.time(self.count)
+
+    @property
+    def hours(self) -> float:
+        """The length of one interval."""
+        return self.step_s / HOUR_S
+
+    def time(self, index: int) -> int:
+        return self.start + index * self.step_s
+
+    def index(self, moment: int) -> int:
+        """How many of the intervals start before `moment`."""
+        return min(max(-((self.start - moment) // self.step_s), 0), self.count)
+
+    @cached_property
+    def starts(self) -> Ints:
+        return self.start + self.step_s * np.arange(self.count, dtype=np.int64)
+
+    @cached_property
+    def local(self) -> Ints:
+        """What the home's wall clock reads at each start, in seconds since 1970."""
+        return self.starts + self._offsets()
+
+    @cached_property
+    def day(self) -> Ints:
+        """The local date, in days since 1970."""
+        return self.local // DAY_S
+
+    @cached_property
+    def minute(self) -> Ints:
+        """Minutes past local midnight, by the wall clock."""
+        return self.local % DAY_S // 60
+
+    @cached_property
+    def weekday(self) -> Ints:
+        """Monday is 0."""
+        return (self.day + 3) % 7
+
+    @cached_property
+    def month(self) -> Ints:
+        """January is 1."""
+        return self.day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+
+    def _offsets(self) -> Ints:
+        """Ask the zone once a day, and for each interval only on a day when the clocks change."""
+        zone = ZoneInfo(self.timezone)
+
+        def offset(index: int) -> int:
+            shift = datetime.fromtimestamp(self.time(index), zone).utcoffset()
+            return int(shift.total_seconds()) if shift else 0
+
+        offsets = np.empty(self.count, dtype=np.int64)
+        stride = max(DAY_S // self.step_s, 1)
+        before = offset(0)
+        for first in range(0, self.count, stride):
+            last = min(first + stride, self.count)
+            after = offset(last)
+            offsets[first:last] = before if before == after else [*map(offset, range(first, last))]
+            before = after
+        return offsets
+
+
+def midnight(day: date, timezone: str) -> int:
+    """The moment at which a local date begins."""
+    return int(datetime.combine(day, time(), ZoneInfo(timezone)).timestamp())
+
+
+def local_time(moment: int, timezone: str) -> datetime:
+    return datetime.fromtimestamp(moment, UTC).astimezone(ZoneInfo(timezone))

@@ -1,0 +1,15 @@
+"""Package layout. Everything else is in pyproject.toml."""
+
+from setuptools import find_packages, setup
+
+# hems/agents and the entries of hems/bundled are links to the top-level folders. A wheel holds
+# their contents, so the agents install as hems.agents and claim no top-level name.
+setup(
+    packages=find_packages(include=["hems", "hems.*"]),
+    package_data={
+        "hems": ["py.typed"],
+        "hems.bundled": ["settings.yaml", "data/*", "platform_config/**/*"],
+        "hems.tariff": ["presets/*"],
+    },
+    include_package_data=False,
+)
