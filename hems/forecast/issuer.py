@@ -1,0 +1,152 @@
+"""When forecasts are made, and from what. The forecast agent and `simulate` share this."""
+
+import logging
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from hems.errors import InputError
+from hems.forecast.base import Forecast
+from hems.forecast.methods import forecaster_class
+from hems.forecast.slots import in_slots, slot_seconds, slot_start
+from hems.home.profile import Profile
+from hems.settings import Settings
+from hems.timeline import HOUR_S, Timeline
+
+MEMORY_FORMAT = 1
+_log = logging.getLogger(__name__)
+
+
+class Issuer:
+    """Issues a forecast in the first interval, and in the last one of each issuing period.
+
+    A forecast covers the slots that were not complete when it was made. None depends on how the
+    run is cut into spans.
+    """
+
+    def __init__(self, settings: Settings, step_s: int) -> None:
+        chosen = settings.forecast
+        self._method = chosen.method
+        self._timezone = settings.timezone
+        self._step_s = step_s
+        self._slot_s = slot_seconds(step_s)
+        self._every_s = chosen.every_minutes * 60
+        self._count = ceil((chosen.horizon_hours * HOUR_S + self._every_s) / self._slot_s)
+        self._forecaster = forecaster_class(chosen.method)(settings, self._slot_s)
+        self._outside = None
+        if chosen.file is not None:
+            from hems.forecast.outside import OutsideForecasts
+
+            self._outside = OutsideForecasts(chosen.file, settings.timezone)
+        self.foresight = self._forecaster.foresight
+        self._taught = False  # whether the forecaster has seen a whole slot
+        self._issued_to: int | None = None  # the end of the last span
+        self._open: Profile | None = None  # the intervals of a slot that is not complete yet
+        self._failed = False
+
+    def learn(self, history: Profile) -> None:
+        """Take in the rows before the run."""
+        if len(history):
+            self._observe(self._whole_slots(history))
+
+    def look_ahead(self, future: Profile) -> None:
+        """Show the whole run to a forecaster that has foresight."""
+        if self.foresight and len(future):
+            self._forecaster.look_ahead(in_slots(future)[0])
+
+    def step(self, span: Profile) -> list[Forecast]:
+        """The forecasts made during these intervals, oldest first."""
+        if not len(span):
+            return []
+        line = span.timeline
+        slots = self._whole_slots(span)
+        # Slots are numbered from 1 here, so that a number is also a count of the slots seen.
+        local = slots.timeline.local
+        due = np.flatnonzero((local + self._slot_s) // self._every_s != local // self._every_s) + 1
+        issues = {slots.timeline.time(seen) - self._step_s: seen for seen in due.tolist()}
+        if self._issued_to != line.start:
+            seen = int(len(slots) > 0 and slots.timeline.time(1) == line.time(1))
+            issues = {line.start: seen} | issues
+        self._issued_to = line.end
+
+        forecasts, taken = [], 0
+        for made_at, seen in issues.items():
+            self._observe(slots[taken:seen])
+            taken = seen
+            if (forecast := self._issue(made_at, span)) is not None:
+                forecasts.append(forecast)
+        self._observe(slots[taken:])
+        return forecasts
+
+    def _observe(self, slots: Profile) -> None:
+        if slots.timeline.count:
+            self._forecaster.observe(slots)
+            self._taught = True
+
+    def _issue(self, made_at: int, span: Profile) -> Forecast | None:
+        start = slot_start(made_at + self._step_s, self._step_s)
+        ahead = Timeline(start, self._slot_s, self._count, self._timezone)
+        forecast: Forecast | None
+        if self._taught or self.foresight:
+            try:
+                forecast = self._forecaster.predict(made_at, ahead)
+            except Exception as error:  # the home carries on, and its strategy counts the gap
+                if not self._failed:
+                    _log.warning("The %s forecaster failed: %r", self._method, error)
+                self._failed = True
+                return None
+        else:
+            flat = np.ones(self._count)
+            forecast = Forecast(made_at, ahead, span.load_kw[0] * flat, span.pv_kw[0] * flat)
+        if forecast is not None and self._outside is not None:
+            return self._outside.laid_over(forecast)
+        return forecast
+
+    def _whole_slots(self, span: Profile) -> Profile:
+        """The slots that this span completes. The rest of it waits for the next."""
+        if self._slot_s == self._step_s:
+            return span
+        if self._open is not None and self._open.timeline.end == span.timeline.start:
+            span = self._intervals(
+                self._open.timeline.start,
+                np.concatenate((self._open.load_kw, span.load_kw)),
+                np.concatenate((self._open.pv_kw, span.pv_kw)),
+            )
+        slots, rows = in_slots(span)
+        if slots.timeline.end == span.timeline.end:
+            self._open = None
+            return slots
+        self._open = span[int(rows[-1]) :]
+        return slots[:-1]
+
+    def _intervals(self, start: int, load_kw: Any, pv_kw: Any) -> Profile:
+        line = Timeline(start, self._step_s, len(load_kw), self._timezone)
+        return Profile.measured(line, load_kw, pv_kw)
+
+    def save(self) -> dict[str, Any]:
+        """What it has learnt, as JSON values of bounded size."""
+        rest = self._open
+        return {
+            "format": MEMORY_FORMAT,
+            "method": self._method,
+            "step_s": self._step_s,
+            "taught": self._taught,
+            "issued_to": self._issued_to,
+            "open": rest and [rest.timeline.start, rest.load_kw.tolist(), rest.pv_kw.tolist()],
+            "forecaster": self._forecaster.save(),
+        }
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        """Carry on from what `save` returned. Another method's or interval's is not used."""
+        if memory.get("format") != MEMORY_FORMAT:
+            raise InputError(
+                f"The saved forecaster has format {memory.get('format')}, and this version of "
+                f"hems reads {MEMORY_FORMAT}. Upgrade hems, or start a new run."
+            )
+        if (memory["method"], memory["step_s"]) != (self._method, self._step_s):
+            _log.warning("The forecast's method or interval has changed: it learns afresh.")
+            return
+        self._taught, self._issued_to = memory["taught"], memory["issued_to"]
+        self._open = self._intervals(*memory["open"]) if memory["open"] else None
+        self._forecaster.restore(memory["forecaster"])
