@@ -1,7 +1,169 @@
 """The `tariff` section."""
 
-from hems.settings.base import Section
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, TypeAdapter, field_validator, model_validator
+
+from hems.errors import suggest
+from hems.settings.base import Fraction, Section
+from hems.settings.tariff_charges import (
+    DemandCharge,
+    EarlierPeaks,
+    EnergyRow,
+    ExportRow,
+    Money,
+    PeriodicCharge,
+    Size,
+    Window,
+)
+from hems.settings.tariff_times import HOLIDAY, SUNDAY, Clock, Month, parse_days
+
+MOST_ROWS = 2000
+_EXPORT_ROWS = TypeAdapter(Annotated[tuple[ExportRow, ...], Field(max_length=MOST_ROWS)])
+_PRICE = TypeAdapter(Money)
+
+
+class SeriesSettings(Section):
+    file: Path
+    """A table of times and prices."""
+    column: str | None = None
+    """The column of prices, if there are several."""
+    scale: Money = 1.0
+    """Each price is multiplied by this: 0.001 for prices by the MWh, 1.25 to add 25% tax."""
+    next_day_known_at: Clock | None = None
+    """When tomorrow's prices are published. If not given, all are known from the start."""
+
+
+class Holidays(Section):
+    country: str | None = None
+    """A code of the holidays package, as US."""
+    subdivision: str | None = None
+    """A state or region, as CA."""
+    only: tuple[str, ...] = ()
+    """Keep only the public holidays whose names contain one of these."""
+    dates: tuple[date, ...] = ()
+    """Further days that count as holidays."""
+
+
+class NetMetering(Section):
+    credit: Literal["kwh", "money"] = "kwh"
+    """kwh: export offsets import of the same energy row. money: it earns the export price."""
+    true_up_month: Month = "Dec"
+    """Credit is settled at the end of the billing period that starts in this month."""
+    true_up_price: Size = 0.0
+    """Paid for each kWh of credit left at the true-up."""
+    true_up_share: Fraction = 0.0
+    """The share of money credit that is paid out at the true-up. The rest is lost."""
+
+    @model_validator(mode="after")
+    def _settled_in_kind(self) -> Self:
+        if self.true_up_share if self.credit == "kwh" else self.true_up_price:
+            raise ValueError("true_up_price goes with credit: kwh, and true_up_share with money")
+        return self
 
 
 class TariffSettings(Section):
-    currency: str = "USD"
+    name: str | None = None
+    source: str | None = None
+    """Where the rates are from."""
+    currency: str = Field("USD", min_length=1, max_length=16)
+    energy: tuple[EnergyRow, ...] = Field((), max_length=MOST_ROWS)
+    """The first row that matches gives the price."""
+    tier_split: Literal["pro-rata", "in-order"] = "pro-rata"
+    """Rows share each tier in proportion to their energy, or fill the tiers as time passes."""
+    price_series: tuple[SeriesSettings, ...] = Field((), max_length=20)
+    """Added together, and to the energy rows if there are any."""
+    export: Literal["retail", "none"] | float | tuple[ExportRow, ...] = "none"
+    """retail, none (allowed but unpaid), a price, or rows like those of `energy`."""
+    export_series: tuple[SeriesSettings, ...] = Field((), max_length=20)
+    """Added together, and to the export price."""
+    netting_minutes: Window | None = None
+    """Import and export cancel within this window; within an interval of the data if not given."""
+    net_metering: NetMetering | None = None
+    """Credit for export is carried to later bills, and not paid out each month."""
+    demand: tuple[DemandCharge, ...] = Field((), max_length=200)
+    """Every charge that matches is billed."""
+    earlier_peaks_kw: EarlierPeaks = {}
+    """Peaks from before the data, by billing period: {2024-07: 6.2}, or a list of daily peaks."""
+    fixed: tuple[PeriodicCharge, ...] = Field((), max_length=200)
+    minimum: tuple[PeriodicCharge, ...] = Field((), max_length=200)
+    """The least that a billing period, or a year, costs in all."""
+    billing_day: int = Field(1, ge=1, le=31)
+    """The day of the month on which a billing period starts; the last day in a shorter month."""
+    holidays: Holidays | None = None
+    """Days that count as Sundays: a code such as US or DE-BY, or a section."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _net_metering_credits_export(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("net_metering") not in (None, False):
+            return values if values.get("export_series") else {"export": "retail"} | values
+        return values
+
+    @field_validator("energy", "fixed", "minimum", "demand", mode="before")
+    @classmethod
+    def _a_number_is_one_row(cls, value: Any, info: Any) -> Any:
+        if isinstance(value, int | float | str) and not isinstance(value, bool):
+            return [{"price" if info.field_name in ("energy", "demand") else "charge": value}]
+        return [value] if isinstance(value, dict) else () if value is None else value
+
+    @field_validator("price_series", "export_series", mode="before")
+    @classmethod
+    def _one_series_is_a_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, dict) else () if value is None else value
+
+    @field_validator("export", mode="before")
+    @classmethod
+    def _export_of_one_kind(cls, value: Any) -> Any:
+        """Pick the kind here, so that a mistake gets one message and not one for each kind."""
+        if isinstance(value, list | tuple | dict):
+            return _EXPORT_ROWS.validate_python([value] if isinstance(value, dict) else value)
+        word = str(value).strip().lower()
+        if word in ("retail", "none"):
+            return word
+        try:
+            return _PRICE.validate_python(float(word))
+        except ValueError:
+            hint = suggest(word, ["retail", "none", "a price", "a list of rows"])
+            raise ValueError(f'"{value}" is no kind of export. {hint}') from None
+
+    @field_validator("net_metering", mode="before")
+    @classmethod
+    def _true_means_defaults(cls, value: Any) -> Any:
+        return {} if value is True else None if value is False else value
+
+    @field_validator("holidays", mode="before")
+    @classmethod
+    def _a_code_or_dates(cls, value: Any) -> Any:
+        if value is False:
+            raise ValueError('YAML reads NO as false. For Norway write "NO", in quotes')
+        if isinstance(value, str):
+            country, _, subdivision = value.partition("-")
+            return {"country": country, "subdivision": subdivision or None}
+        return {"dates": value} if isinstance(value, list) else value
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if not self.energy and not self.price_series:
+            raise ValueError("energy has no price. Add energy: [{price: 0.15}], or price_series")
+        if self.net_metering and self.net_metering.credit == "kwh":
+            if self.export != "retail" or self.export_series:
+                raise ValueError(
+                    "net metering in kWh has no export price. Set export to retail, "
+                    "net_metering.credit to money, or net_metering to null"
+                )
+            if self.price_series or self.netting_minutes or self.tier_split == "in-order":
+                raise ValueError(
+                    "net metering in kWh nets whole billing periods, so it cannot go with "
+                    "price_series, netting_minutes or tier_split. Set net_metering.credit to money"
+                )
+            if any(row.tiers_per == "day" for row in self.energy):
+                raise ValueError("net metering in kWh cannot count tiers by day. Use day-pooled")
+        exports = self.export if isinstance(self.export, tuple) else ()
+        for row in (*self.energy, *exports, *self.demand):
+            days = parse_days(row.days or "all")
+            if HOLIDAY in days and SUNDAY not in days and not self.holidays:
+                raise ValueError("a row is for holidays, but none are set. Add, say, holidays: US")
+        return self

@@ -1,0 +1,132 @@
+"""The rows of a tariff: energy prices, demand charges, and charges by the day, month or year."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from hems.settings.base import Fraction, Section
+from hems.settings.tariff_times import Dated, Season, Timed
+
+LARGEST = 1e12  # far above any currency's prices, and low enough that no sum overflows
+Money = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Size = Annotated[float, Field(ge=0.0, le=LARGEST)]
+
+
+def _period_name(name: str) -> str:
+    if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", name):
+        raise ValueError(f'"{name}" names no billing period. Write it as 2024-07')
+    return name
+
+
+def _divides_an_hour(minutes: int) -> int:
+    if minutes < 1 or 60 % minutes:
+        raise ValueError(f"{minutes} minutes do not divide an hour. Use 15, 30 or 60")
+    return minutes
+
+
+Window = Annotated[int, AfterValidator(_divides_an_hour)]
+EarlierPeaks = dict[Annotated[str, AfterValidator(_period_name)], Size | tuple[Size, ...]]
+
+
+def _check_limits(limits: Sequence[float | None], key: str, open_ended: bool = True) -> None:
+    closed = [limit for limit in limits if limit is not None]
+    if None in limits[:-1]:
+        raise ValueError(f"only the last may go without {key}. Give each of the others one")
+    if any(low >= high for low, high in pairwise(closed)):
+        raise ValueError(f"{key} must rise from each to the next. Put them in order")
+    if open_ended and limits and limits[-1] is not None:
+        raise ValueError(f"nothing prices use above the last {key}. Add a tier without {key}")
+
+
+class EnergyTier(Section):
+    up_to_kwh: Size | None = None
+    """Where the tier ends, counted from zero. The last tier has no end."""
+    price: Money
+
+
+class EnergyRow(Timed):
+    price: Money | None = None
+    """For a kWh."""
+    tiers: tuple[EnergyTier, ...] = Field((), max_length=50)
+    """Prices by how much has been bought under all rows together, in place of `price`."""
+    tiers_per: Literal["month", "day", "day-pooled"] = "month"
+    """day: the count starts again each day. day-pooled: the limits are multiplied by the days."""
+
+    @property
+    def first_price(self) -> float:
+        return self.tiers[0].price if self.price is None else self.price
+
+    @model_validator(mode="after")
+    def _priced_once(self) -> Self:
+        if (self.price is None) == (not self.tiers):
+            raise ValueError("give either price or tiers")
+        _check_limits([tier.up_to_kwh for tier in self.tiers], "up_to_kwh")
+        return self
+
+
+class ExportRow(Timed):
+    price: Money
+    """Paid for a kWh."""
+
+
+class DemandTier(Section):
+    up_to_kw: Size | None = None
+    """Where the tier ends, counted from zero. The last tier has no end."""
+    price: Size
+
+
+class DemandStep(Section):
+    up_to_kw: Size | None = None
+    """The highest peak in this step. A peak above the last step pays the last step's charge."""
+    charge: Size
+
+
+class Ratchet(Section):
+    share: Fraction
+    """The billed peak is at least this share of the highest earlier one."""
+    periods: int = Field(11, ge=1, le=120)
+    """How many billing periods it looks back."""
+    months: Season | None = None
+    """Only peaks of billing periods that start in these months count."""
+
+
+class DemandCharge(Timed):
+    price: Size | None = None
+    """For a kW of the billing period's peak."""
+    tiers: tuple[DemandTier, ...] = Field((), max_length=50)
+    """Prices for successive kW of the peak, in place of `price`."""
+    steps: tuple[DemandStep, ...] = Field((), max_length=50)
+    """One charge, by the step that the peak falls in, in place of `price`."""
+    minutes: Window = 15
+    """The window that power is averaged over. Windows are fixed to the clock."""
+    mean_of_daily_peaks: int = Field(1, ge=1, le=31)
+    """The peak is the mean of this many of the highest days."""
+    minimum_kw: Size = 0.0
+    """The least peak that is billed."""
+    ratchet: Ratchet | None = None
+    earlier_peaks_kw: EarlierPeaks = {}
+    """As the tariff's earlier_peaks_kw, for this charge alone."""
+
+    @model_validator(mode="after")
+    def _priced_once(self) -> Self:
+        if (self.price is not None) + bool(self.tiers) + bool(self.steps) != 1:
+            raise ValueError("give exactly one of price, tiers and steps")
+        _check_limits([tier.up_to_kw for tier in self.tiers], "up_to_kw")
+        _check_limits([step.up_to_kw for step in self.steps], "up_to_kw", open_ended=False)
+        if any(low.charge > high.charge for low, high in pairwise(self.steps)):
+            raise ValueError("a higher step costs less than a lower one. Check each charge")
+        if any(edge % self.minutes for span in self.spans for edge in span):
+            raise ValueError(
+                f'hours "{self.hours}" cut through a {self.minutes}-minute window. '
+                "Change the hours, or set minutes to a shorter window"
+            )
+        return self
+
+
+class PeriodicCharge(Dated):
+    charge: Money
+    per: Literal["day", "month", "year"] = "month"
+    """A month is a billing period."""

@@ -1,0 +1,92 @@
+"""Demand charges: which peak is billed, and what it costs."""
+
+from collections.abc import Container, Iterable, Mapping
+from datetime import date
+from math import inf
+
+from hems.settings.tariff import TariffSettings
+from hems.settings.tariff_charges import DemandCharge
+from hems.settings.tariff_times import Timed, parse_season
+from hems.tariff.calendar import Schedule, dates, first_day, month_number
+
+STEP_TOLERANCE_KW = 1e-6  # a peak held at a step's edge must not tip over it by rounding
+
+
+class Demand:
+    """One demand charge. Billing periods are named by `calendar.month_number`."""
+
+    def __init__(
+        self, charge: DemandCharge, tariff: TariffSettings, holidays: Container[date]
+    ) -> None:
+        self.charge = charge
+        self.name = charge.label("Demand")
+        self.window_s = charge.minutes * 60
+        self.top_days = charge.mean_of_daily_peaks
+        self.schedule = Schedule([charge], holidays)
+        # A ratchet remembers the peaks of other seasons, and those from before a change of rates.
+        all_year = Timed(days=charge.days, hours=charge.hours)
+        self.ratchet_schedule = Schedule([all_year], holidays) if charge.ratchet else self.schedule
+        self._billing_day = tariff.billing_day
+        self._weights: dict[int, float] = {}
+        self._earlier = {
+            month_number(name): list(kw) if isinstance(kw, tuple) else [kw] * self.top_days
+            for name, kw in (tariff.earlier_peaks_kw | charge.earlier_peaks_kw).items()
+        }
+
+        self.steps = [(step.up_to_kw or 0.0, step.charge) for step in charge.steps]
+        """(up to kW, charge); the last step has no end."""
+        if self.steps:
+            self.steps[-1] = (inf, self.steps[-1][1])
+        self.tiers = [] if charge.price is None else [(0.0, charge.price)]
+        """(above kW, price of a kW); one from zero for a flat price, none for steps."""
+        above = 0.0
+        for tier in charge.tiers:
+            self.tiers.append((above, tier.price))
+            above = tier.up_to_kw or 0.0
+
+    def cost(self, peak_kw: float) -> float:
+        """For a whole billing period with this billed peak."""
+        for up_to_kw, charge in self.steps:
+            if peak_kw <= up_to_kw + STEP_TOLERANCE_KW:
+                return charge
+        cost = 0.0
+        for above_kw, price in reversed(self.tiers):
+            if peak_kw > above_kw:
+                cost += price * (peak_kw - above_kw)
+                peak_kw = above_kw
+        return cost
+
+    def weight(self, month: int) -> float:
+        """The share of the billing period's days on which the charge is in force."""
+        if not (self.charge.months or self.charge.start or self.charge.end):
+            return 1.0
+        if month not in self._weights:
+            days = dates(*(first_day(at, self._billing_day) for at in (month, month + 1)))
+            self._weights[month] = sum(map(self.charge.in_force, days)) / len(days)
+        return self._weights[month]
+
+    def earlier_days_kw(self, month: int) -> list[float]:
+        """Daily peaks that the settings give for the period."""
+        return self._earlier.get(month, [])
+
+    def peak_kw(self, month: int, daily_kw: Iterable[float]) -> float:
+        """The period's own peak: the mean of its highest days, or of all if it has fewer."""
+        highest = sorted([*daily_kw, *self.earlier_days_kw(month)])[-self.top_days :]
+        return sum(highest) / len(highest) if highest else 0.0
+
+    def ratchet_months(self, month: int) -> list[int]:
+        """The billing periods whose peaks put a floor under this one's."""
+        ratchet = self.charge.ratchet
+        if ratchet is None:
+            return []
+        season = {number for number, _ in parse_season(ratchet.months or "Jan-Dec")}
+        return [at for at in range(month - ratchet.periods, month) if at % 12 + 1 in season]
+
+    def floor_kw(self, month: int, peaks_kw: Mapping[int, float]) -> float:
+        """The least that is billed, given the own peaks of the periods that data covers."""
+        floor = self.charge.minimum_kw
+        if self.charge.ratchet:
+            for at in self.ratchet_months(month):
+                peak = peaks_kw[at] if at in peaks_kw else self.peak_kw(at, ())
+                floor = max(floor, self.charge.ratchet.share * peak)
+        return floor

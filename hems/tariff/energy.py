@@ -1,0 +1,173 @@
+"""Energy charges: netting, tiers, and credit for export."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import cast
+
+import numpy as np
+
+from hems.settings.tariff_charges import EnergyRow
+from hems.tariff.calendar import Period
+from hems.tariff.model import Tariff
+from hems.tariff.periodic import covered_days, true_up_due
+from hems.tariff.rates import Rates, clock_windows, run_starts
+from hems.tariff.statement import Line
+from hems.timeline import Floats, Ints
+
+
+@dataclass(frozen=True)
+class TierEdge:
+    """Once all rows together have bought `kwh`, each row's price changes by its `rise`."""
+
+    kwh: float
+    daily: bool
+    rise: Floats  # by energy row
+    tier: dict[int, int]  # the tier that begins here, by energy row
+
+
+def energy_rows(tariff: Tariff) -> Sequence[EnergyRow]:
+    return cast(Sequence[EnergyRow], tariff.book.buying.rows)
+
+
+def tier_edges(tariff: Tariff, period: Period, present: Sequence[int]) -> list[TierEdge]:
+    """The edges of the rows that are `present` in a period, lowest first."""
+    rows = energy_rows(tariff)
+    edges: dict[tuple[float, bool], TierEdge] = {}
+    for index in present:
+        row = rows[index]
+        days = len(covered_days(tariff, period)) if row.tiers_per == "day-pooled" else 1
+        for number, (below, above) in enumerate(pairwise(row.tiers), start=1):
+            key = (below.up_to_kwh or 0.0) * days, row.tiers_per == "day"
+            edge = edges.setdefault(key, TierEdge(*key, np.zeros(len(rows)), {}))
+            edge.rise[index] = above.price - below.price
+            edge.tier[index] = number
+    return [edges[key] for key in sorted(edges)]
+
+
+def rows_present(rates: Rates, period: Period) -> list[int]:
+    return np.flatnonzero(np.bincount(rates.energy_row[pieces_of(rates, period)])).tolist()
+
+
+def pieces_of(rates: Rates, period: Period) -> slice:
+    return slice(period.rows.start * rates.split, period.rows.stop * rates.split)
+
+
+def day_slices(rates: Rates, period: Period) -> list[slice]:
+    """Each day's pieces, counted from the period's first."""
+    starts = (run_starts(rates.timeline.day[period.rows]) * rates.split).tolist()
+    return list(map(slice, starts, [*starts[1:], None]))
+
+
+def netting_windows(tariff: Tariff, rates: Rates) -> Ints | None:
+    """The first piece of each span in which import and export cancel, if not each interval."""
+    window_s = 60 * (tariff.settings.netting_minutes or 0)
+    if window_s <= rates.timeline.step_s:
+        return None
+    return run_starts(clock_windows(rates.pieces, window_s))
+
+
+def heirs(rates: Rates, before: Period, after: Period) -> dict[int, int]:
+    """The energy row of the next period that takes over each row's kWh credit.
+
+    It is the same row if that is still in force, and otherwise the one that has most of the
+    same hours of the week.
+    """
+    old, new = pieces_of(rates, before), pieces_of(rates, after)
+    present = rows_present(rates, after)
+    taken_by = {}
+    for row in rows_present(rates, before):
+        if row in present:
+            taken_by[row] = row
+            continue
+        hour_of_week = rates.pieces.local // 3600 % 168
+        same_hours = np.isin(hour_of_week[new], hour_of_week[old][rates.energy_row[old] == row])
+        taken_by[row] = int(np.bincount(rates.energy_row[new], same_hours + 1e-9).argmax())
+    return taken_by
+
+
+def energy_lines(tariff: Tariff, rates: Rates, grid_kw: Floats) -> Iterator[list[Line]]:
+    """Each period's lines."""
+    kwh = np.repeat(grid_kw, rates.split) * rates.pieces.hours
+    metering = tariff.settings.net_metering
+    if metering and metering.credit == "kwh":
+        yield from _net_metered(tariff, rates, kwh, metering.true_up_price)
+        return
+    if (first := netting_windows(tariff, rates)) is not None:
+        lengths = np.diff(first, append=len(kwh))
+        kwh = np.repeat(np.add.reduceat(kwh, first) / lengths, lengths)
+    bought, sold = np.maximum(kwh, 0.0), np.maximum(-kwh, 0.0)
+    buy, sell = rates.piece_prices
+    for period in rates.periods:
+        part = pieces_of(rates, period)
+        lines = _bought(tariff, period, rates.energy_row[part], bought[part], buy[part], rates)
+        rows = rates.export_row[part]
+        earned = np.bincount(rows, sold[part] * sell[part]).tolist()
+        for row, amount in enumerate(np.bincount(rows, sold[part]).tolist()):
+            if amount:
+                name = tariff.book.selling.rows[row].label("Export")
+                lines.append(Line("energy", name, 0.0 - earned[row], amount, "kWh"))
+        yield lines
+
+
+def _net_metered(
+    tariff: Tariff, rates: Rates, kwh: Floats, true_up_price: float
+) -> Iterator[list[Line]]:
+    prices = tariff.book.buying.row_prices[:-1]
+    rows = np.arange(len(prices))
+    credit = np.zeros(len(prices))
+    for index, period in enumerate(rates.periods):
+        part = pieces_of(rates, period)
+        net = np.bincount(rates.energy_row[part], kwh[part], len(prices))
+        if credit.any():
+            for row, heir in heirs(rates, rates.periods[index - 1], period).items():
+                net[heir] -= credit[row]
+        credit = np.maximum(-net, 0.0)
+        lines = _bought(tariff, period, rows, np.maximum(net, 0.0), prices, rates)
+        if left := float(credit.sum()):
+            if true_up_due(tariff, period):
+                lines.append(Line("other", "True-up", 0.0 - left * true_up_price, left, "kWh"))
+                credit[:] = 0.0
+            else:
+                lines.append(Line("other", f"Credit in hand after {period.name}", 0.0, left, "kWh"))
+        yield lines
+
+
+def _bought(
+    tariff: Tariff, period: Period, rows: Ints, kwh: Floats, prices: Floats, rates: Rates
+) -> list[Line]:
+    """A line for each row and tier. `rows`, `kwh` and `prices` go together."""
+    listed = energy_rows(tariff)
+    totals = np.bincount(rows, kwh, len(listed))
+    costs = np.bincount(rows, kwh * prices, len(listed))
+    present = np.flatnonzero(totals).tolist()
+    above = {row: [float(totals[row])] for row in present}  # kWh in each tier or a higher one
+    for edge in tier_edges(tariff, period, present):
+        beyond = np.zeros(len(listed))
+        for part in day_slices(rates, period) if edge.daily else [slice(None)]:
+            share = _beyond(kwh[part], edge.kwh, tariff.settings.tier_split == "in-order")
+            beyond += np.bincount(rows[part], share, len(listed))
+        for row in edge.tier:
+            above[row].append(float(beyond[row]))
+
+    lines = []
+    for index in present:
+        row, name = listed[index], listed[index].label("Energy")
+        if len(row.tiers) < 2:
+            lines.append(Line("energy", name, float(costs[index]), above[index][0], "kWh"))
+            continue
+        from_series = float(costs[index] / totals[index]) - row.first_price
+        for number, (amount, higher) in enumerate(pairwise([*above[index], 0.0])):
+            if amount > higher:
+                cost = (amount - higher) * (row.tiers[number].price + from_series)
+                label = f"{name}, tier {number + 1}"
+                lines.append(Line("energy", label, cost, amount - higher, "kWh"))
+    return lines
+
+
+def _beyond(kwh: Floats, edge_kwh: float, in_order: bool) -> Floats:
+    """The part of each amount that lies beyond a tier's edge."""
+    if in_order:
+        return np.clip(kwh.cumsum() - edge_kwh, 0.0, kwh)
+    total = kwh.sum()
+    return kwh * (1.0 - edge_kwh / total if total > edge_kwh else 0.0)

@@ -1,0 +1,105 @@
+"""One tariff for one home."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cache
+from math import gcd
+from zoneinfo import ZoneInfo
+
+from hems.errors import InputError
+from hems.settings.tariff import TariffSettings
+from hems.tariff.calendar import Period, PublicHolidays, billing_month, first_day, month_name
+from hems.tariff.demand import Demand
+from hems.tariff.prices import PriceBook, Prices, interval_means
+from hems.tariff.rates import DemandRates, Rates
+from hems.tariff.series import PriceSeries
+from hems.timeline import HOUR_S, Timeline, local_time, midnight
+
+
+class Tariff:
+    """`series` holds the prices of settings.price_series, then those of settings.export_series.
+
+    An entry of `self.series` may be replaced at any time, as new prices are published.
+    """
+
+    def __init__(
+        self, settings: TariffSettings, timezone: str, series: Sequence[PriceSeries] = ()
+    ) -> None:
+        if len(series) != len(settings.price_series) + len(settings.export_series):
+            raise InputError("The tariff's price series are not loaded. Use open_tariff.")
+        self.settings = settings
+        self.timezone = timezone
+        self.currency = settings.currency
+        self.series = list(series)
+        holidays = PublicHolidays(settings.holidays) if settings.holidays else ()
+        self.book = PriceBook(settings, holidays)
+        self.demand = [Demand(charge, settings, holidays) for charge in settings.demand]
+
+    def prices(self, timeline: Timeline, known_at: int | None = None) -> Prices:
+        """Mean prices. One that is missing is an error, or NaN if `known_at` is given."""
+        pieces = self._pieces(timeline, self._price_grain_s())
+        buy, sell = self.book.at(pieces, self.series, known_at)[2]
+        split = timeline.step_s // pieces.step_s
+        return Prices(interval_means(buy, split), interval_means(sell, split))
+
+    def rates(self, timeline: Timeline, known_at: int | None = None) -> Rates:
+        netting_s = 60 * (self.settings.netting_minutes or 0)
+        grain_s = gcd(self._price_grain_s(), netting_s if netting_s > timeline.step_s else 0)
+        pieces = self._pieces(timeline, grain_s)
+        energy_row, export_row, prices = self.book.at(pieces, self.series, known_at)
+        periods = self.periods(timeline)
+        demand = self.demand_rates(timeline, periods)
+        return Rates(timeline, periods, demand, pieces, prices, energy_row, export_row)
+
+    def demand_rates(self, timeline: Timeline, periods: list[Period]) -> list[DemandRates]:
+        laid = []
+        for demand in self.demand:
+            window_s = demand.window_s if demand.window_s > timeline.step_s else 0
+            pieces = self._pieces(timeline, gcd(demand.schedule.slot_s, window_s))
+            laid.append(DemandRates(demand, timeline, pieces, periods))
+        return laid
+
+    def periods(self, timeline: Timeline) -> list[Period]:
+        """The billing periods, cut to the timeline. An interval is in the one that it starts in."""
+        periods = []
+        row = 0
+        while row < len(timeline):
+            month = self.month_at(timeline.time(row))
+            stop = max(timeline.index(self._start_of(month + 1)), row + 1)
+            periods.append(
+                Period(month_name(month), timeline.time(row), timeline.time(stop), slice(row, stop))
+            )
+            row = stop
+        return periods
+
+    def period_at(self, moment: int) -> tuple[int, int]:
+        """The start and end of the whole billing period."""
+        month = self.month_at(moment)
+        return self._start_of(month), self._start_of(month + 1)
+
+    def month_at(self, moment: int) -> int:
+        """The billing period, as `calendar.month_number` counts them."""
+        return billing_month(local_time(moment, self.timezone).date(), self.settings.billing_day)
+
+    def _start_of(self, month: int) -> int:
+        return midnight(first_day(month, self.settings.billing_day), self.timezone)
+
+    def _price_grain_s(self) -> int:
+        return gcd(self.book.grain_s, *(series.grain_s for series in self.series))
+
+    def _pieces(self, timeline: Timeline, grain_s: int) -> Timeline:
+        """The timeline, cut so that no multiple of `grain_s` on the clock is inside a piece."""
+        step_s = gcd(timeline.step_s, timeline.start, grain_s, _zone_grain_s(self.timezone))
+        if step_s == timeline.step_s and timeline.timezone == self.timezone:
+            return timeline
+        count = len(timeline) * timeline.step_s // step_s
+        return Timeline(timeline.start, step_s, count, self.timezone)
+
+
+@cache
+def _zone_grain_s(timezone: str) -> int:
+    """An hour, or less in a zone whose clocks are off UTC's by part of one."""
+    zone = ZoneInfo(timezone)
+    moments = (datetime(year, month, 1) for year in range(1990, 2040) for month in (1, 7))
+    offsets = (zone.utcoffset(moment) for moment in moments)
+    return gcd(HOUR_S, *(int(offset.total_seconds()) for offset in offsets if offset))

@@ -1,0 +1,103 @@
+"""What a kWh costs and earns at each moment."""
+
+from collections.abc import Container, Sequence
+from datetime import date
+from math import gcd
+from typing import NamedTuple
+
+import numpy as np
+
+from hems.errors import InputError
+from hems.settings.tariff import SeriesSettings, TariffSettings
+from hems.settings.tariff_charges import EnergyRow, ExportRow
+from hems.tariff.calendar import NO_ROW, Schedule
+from hems.tariff.series import PriceSeries, published_until
+from hems.timeline import Floats, Ints, Timeline, local_time
+
+
+class Prices(NamedTuple):
+    """For a kWh in each interval. Of tiered prices, these are the first tier's."""
+
+    buy: Floats
+    sell: Floats
+
+
+class PriceList:
+    """The prices of one direction: rows, and series that are added to them."""
+
+    def __init__(
+        self,
+        key: str,
+        rows: Sequence[EnergyRow] | Sequence[ExportRow],
+        sources: Sequence[SeriesSettings],
+        holidays: Container[date],
+    ) -> None:
+        self.key = key
+        self.rows = rows
+        self.sources = sources
+        self.schedule = Schedule(rows, holidays)
+        listed = [row.first_price if isinstance(row, EnergyRow) else row.price for row in rows]
+        self.row_prices = np.array([*listed, np.nan])  # NO_ROW picks the last
+
+    def at(
+        self, timeline: Timeline, series: Sequence[PriceSeries], known_at: int | None
+    ) -> tuple[Ints, Floats]:
+        """The row and the price at each start."""
+        rows = self.schedule.rows(timeline)
+        prices = self.row_prices[rows]
+        if known_at is None and NO_ROW in rows:
+            raise InputError(
+                f"tariff.{self.key}: no row gives a price for {_first(timeline, rows == NO_ROW)}. "
+                "Add a last row with only a price, to cover all other times."
+            )
+        for source, values in zip(self.sources, series, strict=True):
+            added = values.at(timeline.starts) * source.scale
+            if known_at is not None:
+                known_until = published_until(source, known_at, timeline.timezone)
+                added[timeline.starts >= known_until] = np.nan
+            elif (missing := np.isnan(added)).any():
+                raise InputError(
+                    f"{source.file}: there is no price for {_first(timeline, missing)}. "
+                    "Add prices for the whole run, or shorten it with start and end."
+                )
+            prices += added
+        return rows, prices
+
+
+def _first(timeline: Timeline, where: np.ndarray) -> str:
+    moment = local_time(timeline.time(int(where.argmax())), timeline.timezone)
+    return f"{moment:%a %Y-%m-%d %H:%M}"
+
+
+class PriceBook:
+    """Both directions of a tariff."""
+
+    def __init__(self, settings: TariffSettings, holidays: Container[date]) -> None:
+        export = settings.export
+        self._retail = export == "retail"
+        if not isinstance(export, tuple):
+            export = (ExportRow(price=0.0 if isinstance(export, str) else export),)
+        energy = settings.energy or (EnergyRow(price=0.0),)
+        self.buying = PriceList("energy", energy, settings.price_series, holidays)
+        self.selling = PriceList(
+            "export", export or (ExportRow(price=0.0),), settings.export_series, holidays
+        )
+        self.grain_s = gcd(self.buying.schedule.slot_s, self.selling.schedule.slot_s)
+
+    def at(
+        self, timeline: Timeline, series: Sequence[PriceSeries], known_at: int | None = None
+    ) -> tuple[Ints, Ints, Prices]:
+        """The energy row, the export row and the prices at each start."""
+        count = len(self.buying.sources)
+        buy_rows, buy = self.buying.at(timeline, series[:count], known_at)
+        sell_rows, sell = self.selling.at(timeline, series[count:], known_at)
+        return buy_rows, sell_rows, Prices(buy, sell + buy if self._retail else sell)
+
+
+def interval_means(values: Floats, pieces: int) -> Floats:
+    """The mean of each interval's pieces, and exactly their value where they all agree."""
+    if pieces == 1:
+        return values
+    table = values.reshape(-1, pieces)
+    # A running sum adds in one order whatever the table's length, so results agree to the bit.
+    return table[:, 0] + (table - table[:, :1]).cumsum(axis=1)[:, -1] / pieces

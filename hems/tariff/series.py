@@ -1,0 +1,42 @@
+"""Prices that come as a series in time, such as a day-ahead market's."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+
+import numpy as np
+
+from hems.settings.tariff import SeriesSettings
+from hems.settings.tariff_times import parse_clock
+from hems.timeline import Floats, Ints, local_time, midnight
+
+
+@dataclass(frozen=True, eq=False)
+class PriceSeries:
+    """Prices in rising order of time, each lasting `step_s` or until the next starts."""
+
+    starts: Ints
+    step_s: int
+    values: Floats
+
+    @cached_property
+    def grain_s(self) -> int:
+        """Every change of price falls on a multiple of this."""
+        return int(np.gcd.reduce(self.starts, initial=self.step_s))
+
+    def at(self, moments: Ints) -> Floats:
+        """NaN where it has no price."""
+        if not len(self.starts):
+            return np.full(len(moments), np.nan)
+        index = self.starts.searchsorted(moments, side="right") - 1
+        covered = (index >= 0) & (moments < self.starts[index] + self.step_s)
+        return np.where(covered, self.values[index], np.nan)
+
+
+def published_until(source: SeriesSettings, moment: int, timezone: str) -> float:
+    """The time up to which prices are known at `moment`."""
+    if source.next_day_known_at is None:
+        return np.inf
+    now = local_time(moment, timezone)
+    tomorrow_too = now.hour * 60 + now.minute >= parse_clock(source.next_day_known_at)
+    return midnight(now.date() + timedelta(1 + tomorrow_too), timezone)
