@@ -1,0 +1,60 @@
+"""The battery agent: runs the strategy, settles each interval, journals it and publishes it."""
+
+import numpy as np
+from volttron.client import RPC
+
+from hems.agents.base import HomeAgent
+from hems.agents.journal import Journal
+from hems.agents.messages import Dispatch, Extent, Issued, Need, Offer, Price, Span, profile_of
+from hems.control.controller import Controller
+from hems.readers.tariff_file import open_tariff
+from hems.tariff import Prices
+
+
+class BatteryAgent(HomeAgent):
+    hears = (Need, Offer, Price, Issued)
+    journal: Journal | None = None
+    controller: Controller | None = None
+
+    def work(self) -> None:
+        self.journal = Journal(self.config.folder / "journal.sqlite", self.settings.name)
+        extent = self.ask_extent()
+        self.controller = self._prepare(extent)
+        for need in self.follow(Need, extent.start):
+            dispatch = self._settle(self.controller, need)
+            self.journal.record(dispatch)  # first, so that whatever was heard can be asked for
+            self.publish(dispatch)
+
+    def _prepare(self, extent: Extent) -> Controller:
+        tariff = self.compute(open_tariff, self.settings)
+        controller = self.compute(Controller, self.settings, tariff, extent.step_s)
+        strategy = controller.strategy
+        if extent.history_count:
+            self.compute(strategy.learn, self.ask_history(extent))
+        if strategy.foresight:
+            self.compute(strategy.look_ahead, self.ask_profile(extent.start, extent.count))
+        return controller
+
+    def _settle(self, controller: Controller, need: Need) -> Dispatch:
+        timezone = self.settings.timezone
+        profile = profile_of(need, self.receive(Offer, need.start), timezone)
+        price = self.receive(Price, need.start)
+        prices = Prices(np.array(price.buy_price), np.array(price.sell_price))
+        foresight, forecasts = controller.strategy.foresight, []
+        if controller.strategy.uses_forecast:
+            issued = self.receive(Issued, need.start)
+            foresight = foresight or issued.foresight
+            forecasts = [outlook.forecast(timezone) for outlook in issued.forecasts]
+        ledger = self.compute(controller.step, profile, prices, forecasts)
+        return Dispatch.of(ledger, need, foresight)
+
+    def recall(self, what: str, start: int) -> Span | None:
+        """The data agent is outside the lock-step, and may be any distance behind."""
+        if what != Dispatch.what or self.journal is None:
+            return None
+        return self.journal.span_from(start)
+
+    @RPC.export
+    def notes(self) -> list[str] | None:
+        """What the strategy has to say about the run so far; null until it is ready."""
+        return None if self.controller is None else list(self.controller.strategy.notes)

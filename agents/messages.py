@@ -1,0 +1,240 @@
+"""Everything that crosses the bus. docs/topics.md describes it for subscribers."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveInt,
+    model_validator,
+)
+
+from hems.agents.config import Role
+from hems.forecast.base import Forecast
+from hems.home.ledger import Ledger
+from hems.home.profile import Profile, Quality
+from hems.timeline import Timeline
+
+_QUALITY_WORDS = [quality.name.lower() for quality in Quality]
+QualityWord = Literal["measured", "filled", "missing"]
+
+
+class Payload(BaseModel):
+    """Unknown keys are let through, so that a newer sender can add some."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Intervals(Payload):
+    start: int  # seconds since 1970 UTC
+    step_s: PositiveInt
+    count: PositiveInt
+
+    @property
+    def end(self) -> int:
+        return self.start + self.count * self.step_s
+
+    def timeline(self, timezone: str) -> Timeline:
+        return Timeline(self.start, self.step_s, self.count, timezone)
+
+
+class Extent(Intervals):
+    """The intervals of a whole replay."""
+
+    format: Literal[1] = 1
+    history_count: NonNegativeInt  # recorded intervals before `start`
+    notes: list[str]
+
+
+class Readings(Intervals):
+    """One meter's mean power in each interval."""
+
+    power_kw: list[NonNegativeFloat]
+    quality: list[QualityWord]
+
+    @model_validator(mode="after")
+    def _one_value_an_interval(self) -> Self:
+        _check_lengths(self)
+        return self
+
+
+class Span(Intervals):
+    """What every published message begins with."""
+
+    role: ClassVar[Role]
+    what: ClassVar[str]
+
+    format: Literal[1] = 1
+    run: str
+    seq: NonNegativeInt
+    last: bool
+
+    @classmethod
+    def topic(cls, home: str) -> str:
+        return f"hems/{home}/{cls.role}/{cls.what}"
+
+    def heading(self) -> dict[str, Any]:
+        """The keys that another message about the same intervals repeats."""
+        return {key: getattr(self, key) for key in Span.model_fields}
+
+
+class Columns(Span):
+    @model_validator(mode="after")
+    def _one_value_an_interval(self) -> Self:
+        _check_lengths(self)
+        return self
+
+
+class Need(Span, Readings):
+    role = Role.LOAD
+    what = "need"
+
+
+class Offer(Span, Readings):
+    role = Role.PV
+    what = "offer"
+
+
+class Price(Columns):
+    role = Role.GRID
+    what = "price"
+
+    currency: str
+    buy_price: list[float]
+    sell_price: list[float]
+
+
+class Supply(Columns):
+    role = Role.LOAD
+    what = "supply"
+
+    from_pv_kw: list[float]
+    from_battery_kw: list[float]
+    from_grid_kw: list[float]
+
+
+class Dispatch(Columns):
+    """Settled intervals: rows of the ledger."""
+
+    role = Role.BATTERY
+    what = "dispatch"
+
+    foresight: bool
+    load_kw: list[float]
+    pv_kw: list[float]
+    battery_kw: list[float]
+    grid_kw: list[float]
+    curtailed_kw: list[float]
+    soc_kwh: list[float]
+    buy_price: list[float]
+    sell_price: list[float]
+    quality: list[QualityWord]
+    reason: list[str]
+    fallback: list[bool]
+
+    @classmethod
+    def of(cls, ledger: Ledger, span: Span, foresight: bool) -> Self:
+        return cls(
+            **span.heading(),
+            foresight=foresight,
+            load_kw=ledger.profile.load_kw.tolist(),
+            pv_kw=ledger.profile.pv_kw.tolist(),
+            battery_kw=ledger.battery_kw.tolist(),
+            grid_kw=ledger.grid_kw.tolist(),
+            curtailed_kw=ledger.curtailed_kw.tolist(),
+            soc_kwh=ledger.soc_kwh.tolist(),
+            buy_price=ledger.buy_price.tolist(),
+            sell_price=ledger.sell_price.tolist(),
+            quality=quality_words(ledger.profile),
+            reason=ledger.reason,
+            fallback=ledger.fallback.tolist(),
+        )
+
+    def ledger(self, timezone: str) -> Ledger:
+        return Ledger(
+            profile=Profile(
+                self.timeline(timezone),
+                np.array(self.load_kw),
+                np.array(self.pv_kw),
+                _quality_codes(self.quality),
+            ),
+            battery_kw=np.array(self.battery_kw),
+            grid_kw=np.array(self.grid_kw),
+            curtailed_kw=np.array(self.curtailed_kw),
+            soc_kwh=np.array(self.soc_kwh),
+            buy_price=np.array(self.buy_price),
+            sell_price=np.array(self.sell_price),
+            reason=self.reason,
+            fallback=np.array(self.fallback),
+        )
+
+
+class Quantile(Payload):
+    level: float
+    net_kw: list[float]
+
+
+class Outlook(Intervals):
+    """One forecast, and when it was made."""
+
+    made_at: int
+    load_kw: list[float]
+    pv_kw: list[float]
+    quantiles: list[Quantile]
+
+    @classmethod
+    def of(cls, forecast: Forecast) -> Self:
+        return cls(
+            start=forecast.timeline.start,
+            step_s=forecast.timeline.step_s,
+            count=forecast.timeline.count,
+            made_at=forecast.made_at,
+            load_kw=forecast.load_kw.tolist(),
+            pv_kw=forecast.pv_kw.tolist(),
+            quantiles=[
+                Quantile(level=level, net_kw=net_kw.tolist())
+                for level, net_kw in forecast.net_quantiles_kw.items()
+            ],
+        )
+
+    def forecast(self, timezone: str) -> Forecast:
+        return Forecast(
+            self.made_at,
+            self.timeline(timezone),
+            np.array(self.load_kw),
+            np.array(self.pv_kw),
+            {quantile.level: np.array(quantile.net_kw) for quantile in self.quantiles},
+        )
+
+
+class Issued(Span):
+    """The forecasts made during a span, oldest first."""
+
+    role = Role.FORECAST
+    what = "issued"
+
+    foresight: bool
+    forecasts: list[Outlook]
+
+
+def profile_of(load: Readings, pv: Readings, timezone: str) -> Profile:
+    """The two meters' readings of the same intervals, side by side."""
+    quality = np.maximum(_quality_codes(load.quality), _quality_codes(pv.quality))
+    return Profile(load.timeline(timezone), np.array(load.power_kw), np.array(pv.power_kw), quality)
+
+
+def quality_words(profile: Profile) -> list[Any]:
+    return [_QUALITY_WORDS[code] for code in profile.quality.tolist()]
+
+
+def _quality_codes(words: list[QualityWord]) -> np.ndarray:
+    return np.array([_QUALITY_WORDS.index(word) for word in words], dtype=np.uint8)
+
+
+def _check_lengths(message: Intervals) -> None:
+    for key, values in message:
+        if isinstance(values, list) and len(values) != message.count:
+            raise ValueError(f"{key} has {len(values)} values for {message.count} intervals")

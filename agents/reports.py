@@ -1,0 +1,24 @@
+"""What an agent tells the command that started it: a line of JSON at a time, down a pipe."""
+
+import os
+from typing import Literal
+
+from pydantic import BaseModel
+
+# A write of up to 4096 bytes reaches a pipe whole, however many agents share it.
+_LONGEST_TEXT_BYTES = 3000
+
+
+class Report(BaseModel):
+    sender: str
+    event: Literal["progress", "done", "failed"]
+    fraction: float = 0.0
+    text: str = ""
+    exit_code: int = 1
+
+    def send(self, fd: int | None) -> None:
+        if fd is None:
+            return
+        text = self.text.encode(errors="replace")[:_LONGEST_TEXT_BYTES].decode(errors="ignore")
+        line = self.model_copy(update={"text": text}).model_dump_json()
+        os.write(fd, line.encode() + b"\n")

@@ -1,0 +1,1 @@
+"""Starting, and deploying to, VOLTTRON."""

@@ -1,0 +1,41 @@
+"""Finding what is wrong with a run's input before anything is started or written."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from hems import strategies
+from hems.agents.config import Role
+from hems.control.controller import Controller
+from hems.control.results import check_out
+from hems.errors import InputError
+from hems.readers.home import read_home
+from hems.readers.tariff_file import open_tariff
+from hems.settings import Settings
+from hems.tariff.bill import bill
+
+
+def check_run(
+    settings: Settings, out: Path, progress: Callable[[float], None] | None = None
+) -> list[Role]:
+    """Do what each agent does first, and return the agents that the run needs."""
+    strategies.canonical(settings.strategy)
+    check_out(out, settings)
+    if not can_write(out):
+        raise InputError(f"Cannot write to {out}: Permission denied. Name another with --out.")
+    profile = read_home(settings, progress).profile
+    tariff = open_tariff(settings)
+    bill(tariff, profile.timeline, profile.net_kw)
+    if not Controller(settings, tariff, profile.timeline.step_s).strategy.uses_forecast:
+        return [role for role in Role if role is not Role.FORECAST]
+
+    from hems.forecast.issuer import Issuer
+
+    Issuer(settings, profile.timeline.step_s)
+    return list(Role)
+
+
+def can_write(folder: Path) -> bool:
+    """Whether this user could make the folder, or write in it if it is there."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    return os.access(nearest, os.W_OK | os.X_OK)

@@ -1,0 +1,109 @@
+"""Child processes that cannot outlive their parent, and that stop by a deadline."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_WITHIN_S = 3.0
+POLL_S = 0.05
+
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass(frozen=True)
+class Account:
+    name: str
+    uid: int
+    gid: int
+
+    def popen_options(self) -> dict[str, Any]:
+        return {"user": self.uid, "group": self.gid, "extra_groups": []}
+
+
+class Child:
+    """A Python module run in a session of its own, so that Ctrl-C reaches only its parent."""
+
+    def __init__(
+        self,
+        name: str,
+        module: Sequence[str],
+        log: Path,
+        env: Mapping[str, str],
+        *,
+        dies_with_parent: bool = True,
+        **popen: Any,
+    ) -> None:
+        self.name = name
+        self.log = log
+        prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
+
+        def die_with_parent() -> None:
+            # The kernel sends the signal, so it works after kill -9 and during a computation.
+            prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+            if os.getppid() != parent:
+                os._exit(1)
+
+        with log.open("ab") as output:
+            self.process = subprocess.Popen(
+                # -P: a file in the working folder must not stand in for a module.
+                [sys.executable, "-P", "-m", *module],
+                env=os.environ | dict(env),
+                start_new_session=True,
+                preexec_fn=die_with_parent if dies_with_parent else None,
+                **{"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output} | popen,
+            )
+
+    def ending(self) -> str | None:
+        """A sentence on how it ended, or None while it runs."""
+        code = self.process.poll()
+        if code is None:
+            return None
+        if code < 0:
+            return f"The {self.name} was killed ({signal.strsignal(-code)}, signal {-code})."
+        if code == 0:
+            return f"The {self.name} was stopped."
+        lines = self.log.read_text(errors="replace").strip().splitlines() or ["no message"]
+        return f"The {self.name} ended with code {code}: {lines[-1].rstrip('.')}."
+
+
+def stop(children: Iterable[Child], within_s: float = STOP_WITHIN_S) -> None:
+    """Ask them all to end, and kill those that have not by the deadline."""
+    children = list(children)
+    for child in children:
+        child.process.terminate()
+    reap(children, within_s)
+
+
+def reap(children: Iterable[Child], within_s: float) -> None:
+    """Wait for them to end, and by the deadline kill them and whatever they started."""
+    deadline = time.monotonic() + within_s
+    for child in children:
+        with suppress(subprocess.TimeoutExpired):
+            child.process.wait(max(deadline - time.monotonic(), 0.0))
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(child.process.pid, signal.SIGKILL)
+        with suppress(subprocess.TimeoutExpired):
+            child.process.wait(STOP_WITHIN_S)
+
+
+@contextmanager
+def stop_signals(handler: Any) -> Iterator[None]:
+    """Give Ctrl-C, SIGTERM and a closed terminal this handler for a while."""
+    before = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+    try:
+        for number, earlier in before.items():
+            if not (number == signal.SIGHUP and earlier == signal.SIG_IGN):  # as under nohup
+                signal.signal(number, handler)
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
