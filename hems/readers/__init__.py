@@ -1,0 +1,1 @@
+"""Files in, checked values out: one module a format."""

@@ -1,0 +1,85 @@
+"""Reading and writing settings.yaml."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hems.bundled import DEFAULT_SETTINGS
+from hems.errors import InputError
+from hems.readers.tariff_file import read_tariff
+from hems.readers.validation import validated
+from hems.readers.yaml_file import anchor_paths, read_yaml
+from hems.settings import Settings
+from hems.settings.base import Section
+
+
+def load_settings(
+    path: str | Path | None = None, overrides: Mapping[str, Any] | None = None
+) -> Settings:
+    """Read a settings file: by default ./settings.yaml, or else the packaged one.
+
+    `overrides` are applied in order, by dotted key; their paths are taken from the working folder.
+    """
+    if path is None:
+        path = "settings.yaml" if Path("settings.yaml").exists() else DEFAULT_SETTINGS
+    path = Path(path)
+    tree = read_yaml(path)
+    if not isinstance(tree, dict):
+        raise InputError(f"{path}: expected settings, as `key: value` lines, but found none.")
+    # A section whose every line is commented out is read as null; it means the defaults.
+    tree = {k: v for k, v in tree.items() if v is not None or k not in Settings.model_fields}
+
+    overrides = overrides or {}
+    if "tariff" not in overrides:
+        _expand_tariff(tree, path.parent)
+    for key, value in overrides.items():
+        _assign(tree, key, anchor_paths(value, Path.cwd(), key.rpartition(".")[2]))
+        _expand_tariff(tree, Path())
+    if "tariff" not in tree:
+        raise InputError(f"{path}: there is no tariff. Add a `tariff` section, or pass --tariff.")
+    return validated(Settings, tree, f"{path} (with overrides)" if overrides else str(path))
+
+
+def settings_yaml(settings: Settings) -> str:
+    """The settings as a file that gives the same result from any folder."""
+    tree = settings.model_dump(mode="json", by_alias=True)
+    # In these sections, a key left out can mean "work it out".
+    for name in ("data", "pv", "tariff"):
+        tree[name] = _tree(getattr(settings, name))
+    return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)
+
+
+def _tree(section: Section) -> dict[str, Any]:
+    return section.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+
+def _expand_tariff(tree: dict[str, Any], folder: Path) -> None:
+    """Put a preset's or a file's keys in place of its name, so that they can be overridden."""
+    name = tree.get("tariff")
+    if isinstance(name, str | Path):
+        beside = folder / name
+        tree["tariff"] = _tree(read_tariff(str(beside if beside.is_file() else name)))
+
+
+def _assign(tree: dict[str, Any], dotted: str, value: Any) -> None:
+    node: Any = tree
+    keys = dotted.split(".")
+    for depth, key in enumerate(keys):
+        parent = ".".join(keys[:depth])
+        slot: str | int = key
+        if isinstance(node, list):
+            if not (key.isdecimal() and int(key) < len(node)):
+                raise InputError(
+                    f"{dotted}: {parent} is a list of {len(node)}. "
+                    f"Pick a row by its number, from {parent}.0."
+                )
+            slot = int(key)
+        elif not isinstance(node, dict):
+            raise InputError(f"{dotted}: {parent} is a single value. Set {parent} itself.")
+        elif node.get(key) is None:
+            node[key] = {}
+        if depth == len(keys) - 1:
+            node[slot] = value
+        node = node[slot]
