@@ -40,8 +40,11 @@ def follow(
     if net + power > grid_max:
         power = grid_max - net
 
-    if power < 0.0 and reserve > battery.min_kwh:
-        power = max(power, -battery.discharge_room_kw(soc_kwh, reserve))
+    if power < 0.0:
+        if reserve < battery.backup_kwh:
+            reserve = battery.backup_kwh
+        if reserve > battery.min_kwh:
+            power = max(power, -battery.discharge_room_kw(soc_kwh, reserve))
 
     import_limit, export_limit = grid.import_limit_kw, grid.export_limit_kw
     if import_limit is not None:

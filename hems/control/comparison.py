@@ -1,0 +1,63 @@
+"""One home under several strategies, or several tariffs."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from hems import strategies
+from hems.control.simulation import Result, simulate
+from hems.errors import InputError
+from hems.home.profile import HomeData
+from hems.settings import Settings
+
+Progress = Callable[[float], None]
+
+_NO_SAVING = 0.005  # a bound under half a cent has no share to speak of
+
+
+def simulate_each(
+    variants: Sequence[Settings], home: HomeData, progress: Progress | None = None
+) -> list[Result]:
+    results: list[Result] = []
+
+    def report(done: float) -> None:
+        if progress:
+            progress((len(results) + done) / len(variants))
+
+    for settings in variants:
+        results.append(simulate(settings, home, report))
+    return results
+
+
+def compare_strategies(
+    settings: Settings, home: HomeData, names: Sequence[str], progress: Progress | None = None
+) -> list[Result]:
+    """With `perfect` among them, each summary gains `share`: its part of the possible saving."""
+    unique = dict.fromkeys(map(strategies.canonical, names))
+    results = simulate_each([settings.changed(strategy=name) for name in unique], home, progress)
+    possible = next((r.summary["saving"] for r in results if r.summary["bound"]), None)
+    if possible is not None:
+        for result in results:
+            saving = result.summary["saving"]
+            result.summary["share"] = saving / possible if possible > _NO_SAVING else None
+    return results
+
+
+def compare_tariffs(
+    variants: Mapping[str, Settings], home: HomeData, progress: Progress | None = None
+) -> list[Result]:
+    """Each summary gains `tariff`: its key in `variants`."""
+    currencies = {settings.tariff.currency: name for name, settings in variants.items()}
+    if len(currencies) > 1:
+        found = " and ".join(f"{name} is in {currency}" for currency, name in currencies.items())
+        raise InputError(f"The tariffs cannot be ranked: {found}. Compare one currency at a time.")
+    results = simulate_each(list(variants.values()), home, progress)
+    for name, result in zip(variants, results, strict=True):
+        result.summary["tariff"] = name
+    return results
+
+
+def cheapest_tariffs(results: Sequence[Result]) -> dict[str, str]:
+    summaries = [result.summary for result in results]
+    return {
+        "with_battery": min(summaries, key=lambda s: s["bill"]["total"])["tariff"],
+        "without_battery": min(summaries, key=lambda s: s["total_without_battery"])["tariff"],
+    }

@@ -1,0 +1,142 @@
+"""The one place where the battery is stepped, for the battery agent and `simulate` alike."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from hems import strategies
+from hems.errors import InputError
+from hems.forecast.base import Forecast
+from hems.home.battery import Battery
+from hems.home.dispatch import Decision, follow
+from hems.home.ledger import Ledger
+from hems.home.profile import Profile
+from hems.settings import Settings
+from hems.strategies.base import Observation, Setup
+from hems.strategies.self_consumption import SELF_CONSUME
+from hems.tariff import Prices, Tariff
+
+MEMORY_FORMAT = 1
+_SOC_TOLERANCE = 0.01  # of capacity: self-discharge alone takes an empty battery under its limit
+_RECOVERY_HOURS = 10.0  # a battery under its limit is charged at a tenth of its capacity an hour
+
+
+class Controller:
+    """Asks the strategy, follows its decision, and keeps the state of charge."""
+
+    def __init__(self, settings: Settings, tariff: Tariff, step_s: int) -> None:
+        self.battery = Battery(settings.battery, step_s / 3600)
+        self.strategy = strategies.create(Setup(settings, tariff, self.battery, step_s))
+        self._name = strategies.canonical(settings.strategy)
+        self._grid = settings.grid
+        self._now = Observation(soc_kwh=self.battery.start_kwh)
+        margin = _SOC_TOLERANCE * self.battery.capacity_kwh
+        self._soc_range = (self.battery.min_kwh - margin, self.battery.max_kwh + margin)
+        if not self.strategy.uses_battery:
+            self.battery.power_kw, self.battery.retention = 0.0, 1.0
+            self._soc_range = (-inf, inf)
+
+    def step(self, profile: Profile, prices: Prices, forecasts: Sequence[Forecast] = ()) -> Ledger:
+        """Settle the next intervals, one at a time. How a run is cut into steps changes nothing."""
+        timeline, now, battery, grid = profile.timeline, self._now, self.battery, self._grid
+        decide, soc_after = self.decide, battery.soc_after
+        unseen = list(reversed(forecasts))
+        settled: list[float] = []
+        decisions: list[Decision] = []
+        for now.time, now.day, now.minute, load, pv, now.buy_price, now.sell_price in zip(
+            timeline.starts.tolist(),
+            timeline.day.tolist(),
+            timeline.minute.tolist(),
+            profile.load_kw.tolist(),
+            profile.pv_kw.tolist(),
+            prices.buy.tolist(),
+            prices.sell.tolist(),
+            strict=True,
+        ):
+            now.load_kw, now.pv_kw, soc = load, pv, now.soc_kwh
+            while unseen and unseen[-1].made_at <= now.time:
+                now.forecast = unseen.pop()
+            decision = decide(now)
+            power, spilled = follow(decision, load, pv, soc, battery, grid)
+            now.soc_kwh = soc = soc_after(soc, power)
+            now.last_grid_kw = grid_kw = load - pv + power + spilled
+            settled += (power, grid_kw, spilled, soc)
+            decisions.append(decision)
+
+        battery_kw, grid_kws, curtailed_kw, soc_kwh = np.array(settled).reshape(-1, 4).T.copy()
+        return Ledger(
+            profile,
+            battery_kw,
+            grid_kws,
+            curtailed_kw,
+            soc_kwh,
+            prices.buy,
+            prices.sell,
+            [decision.reason for decision in decisions],
+            np.array([decision.fallback for decision in decisions], dtype=np.bool_),
+        )
+
+    def decide(self, now: Observation) -> Decision:
+        """The strategy's decision, or a safe rule: nothing that goes wrong stops the home."""
+        low, high = self._soc_range
+        if not low <= now.soc_kwh <= high:
+            return self._recover(now)
+        return self._ask(now)
+
+    def _ask(self, now: Observation) -> Decision:
+        try:
+            decision = self.strategy.decide(now)
+            power, grid_min, grid_max, reserve, spill_below, _, _ = decision
+            # Every comparison with NaN is false.
+            if (
+                power <= inf
+                and grid_min <= inf
+                and grid_max <= inf
+                and reserve <= inf >= spill_below
+            ):
+                return decision
+            return _safe_rule("the strategy's decision is not a number")
+        except Exception as error:
+            return _safe_rule(f"the strategy failed with {error!r:.200}")
+
+    def _recover(self, now: Observation) -> Decision:
+        soc, battery = now.soc_kwh, self.battery
+        # The strategy still sees the interval, so that what it learns has no hole.
+        now.soc_kwh = min(max(soc, battery.min_kwh), battery.max_kwh)
+        self._ask(now)
+        now.soc_kwh = soc
+        if soc > battery.max_kwh:
+            return _safe_rule("the charge is above its limit")
+        power = min(
+            battery.capacity_kwh / _RECOVERY_HOURS, battery.charge_room_kw(soc, battery.min_kwh)
+        )
+        reason = "safe rule: the charge is below its limit"
+        return Decision(power, grid_min_kw=0.0, reason=reason, fallback=True)
+
+    def save(self) -> dict[str, Any]:
+        """All that it needs to carry on, as JSON values."""
+        return {
+            "format": MEMORY_FORMAT,
+            "soc_kwh": self._now.soc_kwh,
+            "last_grid_kw": self._now.last_grid_kw,
+            "strategy": self._name,
+            "memory_version": self.strategy.memory_version,
+            "memory": self.strategy.save(),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Carry on from `save`. Another strategy's memory is left out."""
+        same = saved["strategy"] == self._name
+        if saved["format"] > MEMORY_FORMAT or (
+            same and saved["memory_version"] > self.strategy.memory_version
+        ):
+            raise InputError("The controller's memory was saved by a newer release. Upgrade hems.")
+        self._now.soc_kwh, self._now.last_grid_kw = saved["soc_kwh"], saved["last_grid_kw"]
+        if same:
+            self.strategy.restore(saved["memory"], saved["memory_version"])
+
+
+def _safe_rule(cause: str) -> Decision:
+    return SELF_CONSUME._replace(reason=f"safe rule: {cause}", fallback=True)

@@ -1,0 +1,82 @@
+"""A run's folder: ledger.csv, summary.json and the settings as used."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hems.control.simulation import Result
+from hems.control.summary import Summary
+from hems.errors import HemsError, InputError
+from hems.home import ledger_csv
+from hems.home.ledger import Ledger
+from hems.readers.settings_file import settings_yaml
+from hems.settings import Settings
+
+_MARK = "# The settings that gave the results in this folder.\n"
+_ROWS_AT_ONCE = 20_000
+
+
+class ResultFolder:
+    """Replaces the results in `path`, so create it only once the input is known to be good."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self.path = path
+        self.ledger_file = path / "ledger.csv"
+        check_out(path, settings)
+        with _writing(path, InputError):
+            path.mkdir(parents=True, exist_ok=True)
+            (path / "summary.json").unlink(missing_ok=True)
+            self._settings_file().write_text(_MARK + settings_yaml(settings), encoding="utf-8")
+            self.ledger_file.write_text(ledger_csv.HEADER, encoding="utf-8")
+
+    def append(self, ledger: Ledger) -> None:
+        """Each write is of whole rows, so the file is readable wherever the run stops."""
+        with _writing(self.path), self.ledger_file.open("ab") as file:
+            for first in range(0, len(ledger), _ROWS_AT_ONCE):
+                file.write(ledger_csv.rows(ledger[first : first + _ROWS_AT_ONCE]).encode())
+
+    def finish(self, summary: Summary) -> None:
+        write_json(self.path / "summary.json", summary)
+
+    def _settings_file(self) -> Path:
+        """The user's own settings.yaml may be in this folder; it is never overwritten."""
+        file = self.path / "settings.yaml"
+        if file.exists() and not file.read_bytes().startswith(_MARK.encode()):
+            return self.path / "settings-used.yaml"
+        return file
+
+
+def save_result(path: Path, result: Result) -> None:
+    folder = ResultFolder(path, result.settings)
+    folder.append(result.ledger)
+    folder.finish(result.summary)
+
+
+def check_out(path: Path, settings: Settings) -> None:
+    """Refuse, before any long work, a folder that cannot take the results."""
+    nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+    if not nearest.is_dir():
+        raise InputError(f"--out {path}: {nearest} is a file. Name a folder.")
+    if settings.data.file == (path / "ledger.csv").resolve():
+        raise InputError(f"--out {path}: its ledger.csv is the data being read. Name another.")
+
+
+def write_json(file: Path, value: Any) -> None:
+    """Whole or not at all."""
+    draft = file.with_name(file.name + ".part")
+    with _writing(file.parent):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(json.dumps(value, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+        draft.replace(file)
+
+
+@contextmanager
+def _writing(folder: Path, kind: type[HemsError] = HemsError) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise kind(
+            f"Cannot write to {folder}: {error.strerror}. Name another with --out."
+        ) from None

@@ -1,0 +1,92 @@
+"""summary.json: a ledger, billed and measured."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from hems import strategies
+from hems.bundled import DATA
+from hems.control.measures import energy_kwh, measures
+from hems.home.balance import grid_without_battery
+from hems.home.ledger import Ledger
+from hems.home.profile import Quality
+from hems.settings import Settings
+from hems.tariff import Tariff
+from hems.tariff.bill import bill
+from hems.timeline import local_time
+
+Summary = dict[str, Any]
+
+SUMMARY_FORMAT = 1
+_CAUSES_SHOWN = 3
+
+
+def summarise(
+    settings: Settings, tariff: Tariff, ledger: Ledger, foresight: bool, notes: Sequence[str]
+) -> Summary:
+    """Nothing is rounded."""
+    timeline = ledger.timeline
+    reference_kw = grid_without_battery(ledger.profile, settings.grid)
+    billed, reference = bill(tariff, timeline, ledger.grid_kw), bill(tariff, timeline, reference_kw)
+
+    def stamp(moment: int) -> str:
+        return local_time(moment, settings.timezone).isoformat()
+
+    months = []
+    for month, base in zip(billed.periods, reference.periods, strict=True):
+        period, part = month.period, ledger[month.period.rows]
+        months.append(
+            {
+                "month": period.name,
+                "start": stamp(period.start),
+                "end": stamp(period.end),
+                "peak_kw": month.peak_kw,
+                "energy_kwh": energy_kwh(part),
+                "bill": month.as_json(),
+                "total_without_battery": base.total,
+                "measures": measures(
+                    settings, part, reference_kw[period.rows], month.peak_kw, base.peak_kw
+                ),
+            }
+        )
+
+    name = strategies.canonical(settings.strategy)
+    peak_kw = max(month.peak_kw for month in billed.periods)
+    reference_peak_kw = max(month.peak_kw for month in reference.periods)
+    minutes = timeline.step_s / 60
+    return {
+        "format": SUMMARY_FORMAT,
+        "strategy": name,
+        "foresight": foresight,
+        "bound": name == "perfect",
+        "currency": tariff.currency,
+        "start": stamp(timeline.start),
+        "end": stamp(timeline.end),
+        "intervals": len(ledger),
+        "interval_minutes": int(minutes) if minutes.is_integer() else minutes,
+        "filled_intervals": int(np.count_nonzero(ledger.profile.quality == Quality.FILLED)),
+        "fallback_intervals": int(np.count_nonzero(ledger.fallback)),
+        "peak_kw": peak_kw,
+        "end_soc_kwh": float(ledger.soc_kwh[-1]),
+        "energy_kwh": energy_kwh(ledger),
+        "bill": billed.as_json(),
+        "total_without_battery": reference.total,
+        "saving": reference.total - billed.total,
+        "measures": measures(settings, ledger, reference_kw, peak_kw, reference_peak_kw),
+        "months": months,
+        "notes": [*notes, *billed.notes, *_notes(settings, ledger)],
+    }
+
+
+def _notes(settings: Settings, ledger: Ledger) -> Iterator[str]:
+    if settings.data.file and settings.data.file.parent == DATA:
+        yield "This home is synthetic: generated for the demo, not measured."
+    causes = Counter(compress(ledger.reason, ledger.fallback.tolist()))
+    for cause, count in causes.most_common(_CAUSES_SHOWN):
+        yield f"{count:,} intervals did not follow the strategy ({cause})."
+    limit = settings.grid.import_limit_kw
+    if limit is not None and (over := np.count_nonzero(ledger.grid_kw > limit + 1e-6)):
+        yield f"The grid was over its {limit:g} kW import limit in {over:,} intervals."

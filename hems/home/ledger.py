@@ -1,0 +1,52 @@
+"""The record of what happened in each interval."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hems.home.profile import Profile
+from hems.timeline import Floats, Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    profile: Profile
+    battery_kw: Floats
+    grid_kw: Floats
+    curtailed_kw: Floats
+    soc_kwh: Floats  # at each interval's end
+    buy_price: Floats
+    sell_price: Floats
+    reason: list[str]
+    fallback: NDArray[np.bool_]  # a safe rule stood in for the strategy
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.profile.timeline
+
+    def __len__(self) -> int:
+        return len(self.profile)
+
+    def __getitem__(self, part: slice) -> "Ledger":
+        return Ledger(**{name: column[part] for name, column in vars(self).items()})
+
+    @classmethod
+    def join(cls, parts: Sequence["Ledger"]) -> "Ledger":
+        """One ledger from one or more consecutive ones."""
+        timeline = replace(parts[0].timeline, count=sum(map(len, parts)))
+        if timeline.end != parts[-1].timeline.end:
+            raise ValueError("the ledgers are not consecutive")
+        profile = Profile(
+            timeline,
+            np.concatenate([part.profile.load_kw for part in parts]),
+            np.concatenate([part.profile.pv_kw for part in parts]),
+            np.concatenate([part.profile.quality for part in parts]),
+        )
+        arrays = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name, column in vars(parts[0]).items()
+            if isinstance(column, np.ndarray)
+        }
+        return cls(profile, reason=[text for part in parts for text in part.reason], **arrays)

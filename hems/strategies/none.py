@@ -1,0 +1,13 @@
+"""The reference case: PV alone (Cardwell's BASE)."""
+
+from hems.home.dispatch import Decision
+from hems.strategies.base import Observation, Strategy
+
+_IDLE = Decision(reason="no battery")
+
+
+class NoBattery(Strategy):
+    uses_battery = False
+
+    def decide(self, now: Observation) -> Decision:
+        return _IDLE
