@@ -1,0 +1,21 @@
+"""The commands, by name."""
+
+import typer
+
+from hems.cli import compare, demo, run, simulate, study_cardwell
+
+app = typer.Typer(
+    help="Run a home battery for the lowest bill, on VOLTTRON. Start with: hems demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+study = typer.Typer(help="Repeat a source paper's experiment on any home.", no_args_is_help=True)
+
+app.command("demo")(demo.command)
+app.command("run")(run.command)
+app.command("simulate")(simulate.command)
+app.command("compare")(compare.command)
+study.command("cardwell")(study_cardwell.command)
+app.add_typer(study, name="study")

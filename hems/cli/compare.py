@@ -1,0 +1,90 @@
+"""hems compare"""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hems.cli.console import progress, say, show_json
+from hems.cli.options import Options, home_options
+from hems.cli.simulate import read_with_progress
+from hems.errors import InputError
+
+_USUAL = "none,self-consumption,tou,tou-pv,peak-shaving,peak-shaving-pv,mpc,auto,perfect"
+
+
+@home_options
+def command(
+    options: Options,
+    strategies: Annotated[
+        str | None, Option(metavar="A,B,C", help="Default: all the built-in ones.")
+    ] = None,
+    tariffs: Annotated[
+        list[str] | None, Option(metavar="A B C", help="Compare these tariff files or presets.")
+    ] = None,
+    more: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
+) -> None:
+    """Compare strategies on one home, or find the cheapest tariff for it.
+
+    \b
+    Examples:
+      hems compare --strategies none,peak-shaving,auto,perfect
+      hems compare --data home.csv --tariffs cardwell my-tariff.json
+    """
+    from hems.control import comparison
+    from hems.control.results import check_out, save_result, write_json
+    from hems.report.comparison import strategies_table, tariffs_table
+    from hems.report.tables import show
+
+    if tariffs and strategies:
+        raise InputError(
+            "Compare either --tariffs or --strategies. With --tariffs, use --strategy."
+        )
+    if more and not (tariffs or strategies):
+        raise InputError(f'"{more[0]}" follows no flag. Put it after --strategies or --tariffs.')
+    names = _split([*(tariffs or [strategies or _USUAL]), *(more or ())])
+    by_tariff = {name: replace(options, tariff=name).settings() for name in names if tariffs}
+    settings = by_tariff[names[0]] if tariffs else options.settings()
+    if options.out:
+        check_out(options.out, settings)
+    home = read_with_progress(settings)
+
+    with progress("Comparing") as report:
+        if tariffs:
+            results = comparison.compare_tariffs(by_tariff, home, report)
+        else:
+            results = comparison.compare_strategies(settings, home, names, report)
+    summaries = [result.summary for result in results]
+    document: dict[str, Any] = {"results": summaries}
+    if tariffs:
+        document["cheapest"] = comparison.cheapest_tariffs(results)
+
+    if options.out:
+        for number, result in enumerate(results, 1):
+            name = f"{number}-{Path(result.summary['tariff']).stem}" if tariffs else None
+            folder = re.sub(r"[^\w-]", "_", name or result.summary["strategy"])
+            save_result(options.out / folder, result)
+        write_json(options.out / "summary.json", document)
+        say(f"Results are in {options.out}")
+    if options.json:
+        show_json(document)
+    else:
+        show(
+            tariffs_table(summaries, document["cheapest"])
+            if tariffs
+            else strategies_table(summaries)
+        )
+    for note in dict.fromkeys(note for summary in summaries for note in summary["notes"]):
+        say(f"Note: {note}")
+
+
+def _split(values: list[str]) -> list[str]:
+    """Names come apart at commas, except in the name of a file that exists."""
+    parts = (part for v in values for part in ([v] if os.path.isfile(v) else v.split(",")))
+    names = [part.strip() for part in parts if part.strip()]
+    if not names:
+        raise InputError("There is nothing to compare. Name some, as --strategies none,auto.")
+    return names

@@ -1,0 +1,46 @@
+"""Results go to stdout; everything else goes to stderr."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_LINE_EVERY_S = 5.0
+
+
+def show_json(value: Any) -> None:
+    print(json.dumps(value, indent=1, allow_nan=False))
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the fraction done: a bar on a terminal, else a line at times."""
+    if not sys.stderr.isatty():
+        yield _lines(label)
+        return
+
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=None)
+        yield lambda done: bar.update(task, completed=done, total=1.0)
+
+
+def _lines(label: str) -> Callable[[float], None]:
+    due = time.monotonic() + _LINE_EVERY_S
+
+    def report(done: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _LINE_EVERY_S
+            say(f"{label}: {done:.0%}")
+
+    return report

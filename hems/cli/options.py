@@ -1,0 +1,85 @@
+"""The flags that the commands share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from hems.errors import InputError
+
+if TYPE_CHECKING:
+    from hems.settings import Settings
+
+
+def _flag(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+@dataclass(frozen=True)
+class Options:
+    settings_file: Annotated[
+        Path | None,
+        _flag("--settings", "FILE", "Default: ./settings.yaml, or else the packaged one."),
+    ] = None
+    data: Annotated[Path | None, _flag("--data", "FILE", "The meter file.")] = None
+    home: Annotated[str | None, _flag("--home", "ID", "One home of a file with many.")] = None
+    tariff: Annotated[
+        str | None, _flag("--tariff", "FILE|PRESET", "A tariff file, URDB JSON, or a preset.")
+    ] = None
+    strategy: Annotated[
+        str | None, _flag("--strategy", "NAME", "auto, mpc, peak-shaving, tou, none, perfect...")
+    ] = None
+    start: Annotated[str | None, _flag("--start", "DATE", "The first local date.")] = None
+    end: Annotated[str | None, _flag("--end", "DATE", "The local date to stop before.")] = None
+    assignments: Annotated[
+        list[str] | None,
+        _flag("--set", "KEY=VALUE", "Any setting, as battery.capacity_kwh=10. Repeatable."),
+    ] = None
+    out: Annotated[Path | None, _flag("--out", "DIR", "A folder for the results.")] = None
+    json: Annotated[bool, Option("--json", help="Print JSON alone on stdout.")] = False
+
+    def settings(self) -> "Settings":
+        """The settings file, then the named flags, then each --set."""
+        from hems.readers.settings_file import load_settings
+
+        named = {
+            "tariff": self.tariff,
+            "data.file": self.data,
+            "data.home": self.home,
+            "strategy": self.strategy,
+            "start": self.start,
+            "end": self.end,
+        }
+        given = {key: value for key, value in named.items() if value is not None}
+        return load_settings(self.settings_file, given | parse_assignments(self.assignments))
+
+
+def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
+    from hems.readers.yaml_file import parse_yaml
+
+    values = {}
+    for assignment in assignments or ():
+        key, equals, text = assignment.partition("=")
+        if not (equals and key.strip()):
+            raise InputError(f"--set {assignment}: write KEY=VALUE, as battery.capacity_kwh=10.")
+        values[key.strip()] = parse_yaml(text, f"--set {key}")
+    return values
+
+
+def home_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the shared flags, gathered into its first argument."""
+    shared = inspect.signature(Options).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+
+    @wraps(command)
+    def with_options(**given: Any) -> None:
+        command(Options(**{name: given.pop(name) for name in shared}), **given)
+
+    vars(with_options)["__signature__"] = inspect.Signature(parameters)
+    with_options.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_options

@@ -1,0 +1,58 @@
+"""hems simulate"""
+
+from typing import TYPE_CHECKING
+
+from hems.cli.console import progress, say, show_json
+from hems.cli.options import Options, home_options
+
+if TYPE_CHECKING:
+    from hems.control.simulation import Result
+    from hems.control.summary import Summary
+    from hems.home.profile import HomeData
+    from hems.settings import Settings
+
+
+@home_options
+def command(options: Options) -> None:
+    """Run the home without the bus: the same result as `run`, in a moment.
+
+    Example: hems simulate --data home.csv --strategy peak-shaving --out results
+    """
+    result = simulate_home(options, options.settings())
+    present(options, result.summary)
+
+
+def read_with_progress(settings: "Settings") -> "HomeData":
+    from hems.readers.home import read_home
+
+    with progress("Reading") as report:
+        return read_home(settings, report)
+
+
+def simulate_home(options: Options, settings: "Settings") -> "Result":
+    """Simulate, and write the results if --out is given."""
+    from hems import strategies
+    from hems.control.results import check_out, save_result
+    from hems.control.simulation import simulate
+
+    strategies.canonical(settings.strategy)
+    if options.out:
+        check_out(options.out, settings)
+    home = read_with_progress(settings)
+    with progress("Simulating") as report:
+        result = simulate(settings, home, report)
+    if options.out:
+        save_result(options.out, result)
+        say(f"Results are in {options.out}")
+    return result
+
+
+def present(options: Options, summary: "Summary") -> None:
+    from hems.report.tables import show_summary
+
+    if options.json:
+        show_json(summary)
+    else:
+        show_summary(summary)
+    for note in summary["notes"]:
+        say(f"Note: {note}")

@@ -1,0 +1,91 @@
+"""Tables for the terminal. Every cell is shown as plain text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from hems.control.summary import Summary
+
+Cell = str | int | float | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Floats are shown with two decimals, and None as a dash."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+
+
+def cell_text(cell: Cell) -> str:
+    if cell is None:
+        return "-"
+    if isinstance(cell, float):
+        return f"{round(cell, 2) + 0.0:,.2f}"
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in str(cell))
+
+
+def show(table: Table) -> None:
+    grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for index, column in enumerate(table.columns):
+        cells = [row[index] for row in table.rows if index < len(row) and row[index]]
+        words = any(isinstance(cell, str) and not cell.lstrip("+-")[:1].isdigit() for cell in cells)
+        justify: Literal["left", "right"] = "left" if words or index == 0 else "right"
+        grid.add_column(Text(cell_text(column)), justify=justify, overflow="fold")
+    for row in table.rows:
+        grid.add_row(*(Text(cell_text(cell)) for cell in row))
+
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200  # a file or a pipe has no edge to fold figures at
+    console.print(Text(cell_text(table.title), style="bold"))
+    console.print(grid)
+    if table.note:
+        console.print(Text(cell_text(table.note)))
+    console.print()
+
+
+def strategy_label(summary: Summary) -> str:
+    """The strategy's name, with a warning if it saw the future."""
+    if summary["bound"]:
+        return f"{summary['strategy']} (bound: sees the future)"
+    return summary["strategy"] + (" (looks ahead)" if summary["foresight"] else "")
+
+
+def show_summary(summary: Summary) -> None:
+    """The bill by month, and what the battery changed."""
+    parts = ["energy", "demand"] + [
+        part for part in ("fixed", "other") if any(m["bill"][part] for m in summary["months"])
+    ]
+    rows = [
+        [
+            period.get("month", "All"),
+            *(float(period["bill"][part]) for part in (*parts, "total")),
+            period["total_without_battery"] - period["bill"]["total"],
+            period["peak_kw"],
+            period["measures"]["peak_reduction_kw"],
+            period["measures"]["load_factor"],
+            period["measures"]["load_curtailment_kwh"],
+        ]
+        for period in (*summary["months"], summary)
+    ]
+    columns = ["Month", *map(str.capitalize, parts), "Total", "Saving"]
+    columns += ["Peak\nkW", "Peak cut\nkW", "Load\nfactor", "Import cut\nkWh"]
+    currency = summary["currency"]
+    title = (
+        f"{strategy_label(summary)}: {cell_text(summary['bill']['total'])} {currency}, against "
+        f"{cell_text(summary['total_without_battery'])} without a battery"
+    )
+    note = (
+        f"{summary['intervals']:,} intervals of {summary['interval_minutes']:g} minutes, "
+        f"{summary['filled_intervals']:,} filled. "
+        f"The battery ends at {summary['end_soc_kwh']:.1f} kWh."
+    )
+    show(Table(title, columns, rows, note))

@@ -1,0 +1,151 @@
+"""Cardwell's experiment: four weeks and the year, three battery sizes, five strategies."""
+
+from collections.abc import Callable, Iterator
+from datetime import date, timedelta
+from itertools import product
+
+from hems.control.simulation import simulate
+from hems.control.summary import Summary
+from hems.errors import InputError
+from hems.home.profile import HomeData, Profile
+from hems.readers.tariff_file import open_tariff
+from hems.report.tables import Cell, Table
+from hems.settings import Settings
+from hems.strategies.peak_shaving import drawn_kw, limit_from
+from hems.studies import cardwell_figures as thesis
+from hems.studies.base import Study
+from hems.studies.cardwell_figures import CASES, SEASONS, SIZES_KWH, Year
+from hems.studies.cardwell_findings import cut, week_findings, year_findings
+from hems.timeline import Timeline, local_time, midnight
+
+_YEAR = "Year"
+Runs = dict[tuple[str, float], list[Summary]]  # by season or year and size, in the order of CASES
+
+
+def study(
+    settings: Settings, home: HomeData, progress: Callable[[float], None] | None = None
+) -> Study:
+    """The battery's capacity and power are the thesis's; all else is as in the settings."""
+    profile = home.profile
+    peak_kw = float(profile.load_kw.max())
+    if peak_kw == 0.0:
+        raise InputError(f"{settings.data.file}: it holds no load to size the batteries from.")
+    any_rate_kw = peak_kw + float(profile.pv_kw.max())
+    stretches = {
+        season: (_for_week(settings, profile, week), HomeData(week))
+        for season, week in _weeks(profile)
+    } | {_YEAR: (settings, home)}
+
+    runs: Runs = {}
+    for stretch, size in product(stretches, SIZES_KWH):
+        base, data = stretches[stretch]
+        sized = base.changed(battery={"capacity_kwh": size * peak_kw, "power_kw": any_rate_kw})
+        runs[stretch, size] = [simulate(sized.changed(strategy=c), data).summary for c in CASES]
+        # A week's limit is passed in as a number, but was drawn from its whole month.
+        for case, summary in zip(CASES, runs[stretch, size], strict=True):
+            summary["foresight"] = case[1] == "B" and settings.peak_shaving.limit == "thesis"
+        if progress:
+            progress(len(runs) / (len(stretches) * len(SIZES_KWH)))
+
+    weeks = {key: summaries for key, summaries in runs.items() if key[0] != _YEAR}
+    findings = (
+        [*week_findings({k: [s["peak_kw"] for s in v] for k, v in weeks.items()})] if weeks else []
+    )
+    year = dict(zip(CASES, map(_year, runs[_YEAR, 1.0]), strict=True))
+    findings += year_findings(year["BASE"], year["1B"])
+    if absent := [season for season in SEASONS if season not in stretches]:
+        findings.append(f"Not run, as the data lacks their week: {', '.join(absent)}.")
+    tables = [_week_table(weeks, size, peak_kw) for size in SIZES_KWH if weeks]
+    results = [
+        {"period": stretch, "case": case, "capacity_kwh": size * peak_kw} | summary
+        for (stretch, size), summaries in runs.items()
+        for case, summary in zip(CASES, summaries, strict=True)
+    ]
+    return Study(
+        "Cardwell's study on this home. The thesis's home is another (33,351 kWh a year, 21 kW of "
+        "PV): compare the trends, not the amounts.",
+        [*tables, _year_table(runs, peak_kw)],
+        findings,
+        {"results": results},
+    )
+
+
+def _weeks(profile: Profile) -> Iterator[tuple[str, Profile]]:
+    """Each season's week from the month's first Sunday, in the first year that holds all of it."""
+    timeline = profile.timeline
+    first, last = (local_time(t, timeline.timezone).year for t in (timeline.start, timeline.end))
+    for season, month in SEASONS.items():
+        for year in range(first, last + 1):
+            sunday = date(year, month, 7 - date(year, month, 1).weekday())
+            start, end = (midnight(sunday + timedelta(d), timeline.timezone) for d in (0, 7))
+            if timeline.start <= start and end <= timeline.end:
+                yield season, profile[_rows(timeline, start, end)]
+                break
+
+
+def _rows(timeline: Timeline, start: int, end: int) -> slice:
+    return slice(timeline.index(start), timeline.index(end))
+
+
+def _for_week(settings: Settings, profile: Profile, week: Profile) -> Settings:
+    if settings.peak_shaving.limit != "thesis":
+        return settings
+    month = profile[_rows(profile.timeline, *open_tariff(settings).period_at(week.timeline.start))]
+    shaving = settings.peak_shaving
+    limit_kw = limit_from(drawn_kw(month, shaving), month.timeline.step_s, shaving)
+    return settings.changed(peak_shaving={"limit": limit_kw})
+
+
+def _year(summary: Summary) -> Year:
+    return Year(summary["peak_kw"], *(summary["bill"][part] for part in Year._fields[1:]))
+
+
+def _cells(case: str, summary: Summary) -> list[Cell]:
+    measures = summary["measures"]
+    return [
+        case + "*" * summary["foresight"],
+        summary["peak_kw"],
+        _percent(cut(measures["reference_peak_kw"], summary["peak_kw"])),
+        measures["load_factor"],
+        *map(float, _year(summary)[1:]),
+    ]
+
+
+def _percent(share: float | None) -> Cell:
+    return None if share is None else f"{share:z.0%}"
+
+
+_COLUMNS = ["Case", "Peak\nkW", "Peak\ncut", "Load\nfactor", "Energy", "Demand", "Total"]
+_LOOKS_AHEAD = "* The limit looks ahead at the month."
+
+
+def _week_table(weeks: Runs, size: float, peak_kw: float) -> Table:
+    rows = []
+    for season in (season for season, its_size in weeks if its_size == size):
+        peaks, totals = thesis.WEEK_PEAK_KW[season, size], thesis.WEEK_TOTAL[season, size]
+        for case, summary, peak, total in zip(
+            CASES, weeks[season, size], peaks, totals, strict=True
+        ):
+            rows.append([season, *_cells(case, summary), _percent(cut(peaks[0], peak)), total])
+    return Table(
+        f"Weeks with {size * peak_kw:.1f} kWh (thesis: {SIZES_KWH[size]:g} kWh)",
+        ["Week", *_COLUMNS, "Thesis\ncut", "Thesis\ntotal"],
+        rows,
+        f"{_LOOKS_AHEAD} A week pays a whole demand charge, as in the thesis.",
+    )
+
+
+def _year_table(runs: Runs, peak_kw: float) -> Table:
+    rows = []
+    for size in SIZES_KWH:
+        for case, summary in zip(CASES, runs[_YEAR, size], strict=True):
+            theirs = thesis.YEAR.get(case) if size == 1.0 else None
+            beside = [theirs.demand, theirs.total] if theirs else [None, None]
+            rows.append([f"{size * peak_kw:.1f}", *_cells(case, summary), *beside])
+    whole = runs[_YEAR, 1.0][0]
+    return Table(
+        f"The whole run, {whole['start'][:10]} to {whole['end'][:10]}, in {whole['currency']}",
+        ["kWh", *_COLUMNS, "Thesis\ndemand", "Thesis\ntotal"],
+        rows,
+        f"{_LOOKS_AHEAD} The thesis gives a year for BASE and 1B with its largest battery.",
+    )

@@ -1,0 +1,95 @@
+"""The thesis's trends, each measured in the same way on its tables and on this home."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from statistics import fmean
+
+from hems.studies import cardwell_figures as thesis
+from hems.studies.cardwell_figures import Year
+
+Peaks = Mapping[tuple[str, float], Sequence[float]]  # by season and size, in the order of CASES
+
+_SAME_KW = 0.01
+_MINOR = 0.10
+
+
+def cut(before: float, after: float) -> float | None:
+    """The reduction, as a share of what it was."""
+    return (before - after) / abs(before) if before else None
+
+
+def _verdict(holds: bool, claim: str, evidence: str) -> str:
+    return f"{'Holds' if holds else 'Differs'}: {claim} {evidence}."
+
+
+def _tally(here: Sequence[bool], there: Sequence[bool], claim: str) -> str:
+    """A claim about the weeks holds if it is true of at least three in four."""
+    evidence = f"Here in {sum(here)} of {len(here)} weeks and sizes; thesis {sum(there)} of 12"
+    return _verdict(sum(here) >= 0.75 * len(here), claim, evidence)
+
+
+def _shaving_wins(peaks: Peaks) -> list[bool]:
+    return [min(b1, b2) <= min(base, a1, a2) + _SAME_KW for base, a1, b1, a2, b2 in peaks.values()]
+
+
+def _tou_leaves_peak(peaks: Peaks) -> list[bool]:
+    return [
+        max(abs(a1 - base), abs(a2 - base)) <= _SAME_KW for base, a1, _, a2, _ in peaks.values()
+    ]
+
+
+def _grid_charging_helps(peaks: Peaks) -> list[bool]:
+    return [b1 <= b2 + _SAME_KW for _, _, b1, _, b2 in peaks.values()]
+
+
+def _mean_cuts(peaks: Peaks) -> list[float]:
+    """Peak shaving's mean cut in the weeks' peaks, from the smallest battery to the largest."""
+    return [
+        fmean(
+            cut(base, min(b1, b2)) or 0.0
+            for (_, its_size), (base, _, b1, _, b2) in peaks.items()
+            if its_size == size
+        )
+        for size in sorted(thesis.SIZES_KWH)
+    ]
+
+
+def week_findings(peaks: Peaks) -> Iterator[str]:
+    for test, claim in (
+        (_shaving_wins, "No strategy has a lower peak than peak shaving."),
+        (_tou_leaves_peak, "Time-of-use dispatch leaves the peak as it is."),
+        (_grid_charging_helps, "With grid charging (1B) the peak is no higher than without (2B)."),
+    ):
+        yield _tally(test(peaks), test(thesis.WEEK_PEAK_KW), claim)
+
+    here, there = _mean_cuts(peaks), _mean_cuts(thesis.WEEK_PEAK_KW)
+    shown = [", ".join(f"{share:.0%}" for share in cuts) for cuts in (here, there)]
+    yield _verdict(
+        all(small < large for small, large in pairwise(here)),
+        "A larger battery cuts the peak further.",
+        f"Mean cut in the weeks, from the smallest: here {shown[0]}; thesis {shown[1]}",
+    )
+    yield _verdict(
+        here[0] < _MINOR,
+        f"The smallest battery cuts the peak by under {_MINOR:.0%}.",
+        f"Here {here[0]:.0%}; thesis {there[0]:.0%}",
+    )
+
+
+def year_findings(base: Year, shaved: Year) -> Iterator[str]:
+    """`shaved` is 1B with the largest battery."""
+    for part, falls, claim in (
+        ("demand", True, "demand charges fall."),
+        ("energy", False, "energy charges rise."),
+        ("total", True, "the bill falls."),
+    ):
+        here = getattr(shaved, part) - getattr(base, part)
+        shares = [
+            f"{-(cut(getattr(before, part), getattr(after, part)) or 0.0):+.0%}"
+            for before, after in ((base, shaved), thesis.YEAR.values())
+        ]
+        yield _verdict(
+            here < 0 if falls else here > 0,
+            f"With 1B and the largest battery over the whole run, {claim}",
+            f"Here {shares[0]} ({here:+,.2f}); thesis {shares[1]}",
+        )
