@@ -141,7 +141,11 @@ class HomeAgent(Agent):
 
     def _ask(self, role: Role, method: str, *args: object) -> Any:
         """Another agent's answer, or None if it is not there or not ready."""
+        peer = self._peer(role)
         try:
-            return self.vip.rpc.call(self._peer(role), method, *args).get(timeout=ANSWER_WITHIN_S)
+            # A call to an absent peer does not fail: it only times out.
+            if peer not in self.vip.peerlist.list().get(timeout=ANSWER_WITHIN_S):
+                return None
+            return self.vip.rpc.call(peer, method, *args).get(timeout=ANSWER_WITHIN_S)
         except (Unreachable, gevent.Timeout):
             return None

@@ -1,0 +1,1 @@
+from bus.real_platform import background, platform  # noqa: F401
