@@ -1,19 +1,112 @@
 """The `data` and `pv` sections."""
 
 from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from hems.settings.base import NonNegative, Section
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from hems.settings.base import Fraction, NonNegative, Positive, Section
+
+_SPELLINGS = {unit.lower(): unit for unit in ("W", "kW", "MW", "Wh", "kWh", "MWh")}
 
 
-class DataSettings(Section):
+def _in_any_case(unit: Any) -> Any:
+    return _SPELLINGS.get(unit.lower(), unit) if isinstance(unit, str) else unit
+
+
+Unit = Annotated[Literal["W", "kW", "MW", "Wh", "kWh", "MWh"], BeforeValidator(_in_any_case)]
+
+
+class Columns(Section):
+    """The headings of a table's columns, or the entities of a Home Assistant export."""
+
+    time: str | None = None
+    """The date and time, or the date alone if the time of day is in the next column."""
+    home: str | None = None
+    """What tells the homes apart, in a file that holds several."""
+    load: str | None = None
+    """All that the home uses, wherever it comes from."""
+    pv: str | None = None
+    """What the panels generate."""
+    grid: str | None = None
+    """Import less export."""
+    grid_import: str | None = None
+    """What the home takes from the grid."""
+    grid_export: str | None = None
+    """What the home sends to the grid."""
+
+
+class MeterFileSettings(Section):
+    """A file of readings, and the answers to what its content may leave in doubt."""
+
     file: Path | None = None
-    """The meter file."""
+    """The meter file; its format is recognised from its content."""
     home: str | None = None
     """Which home to take from a file that holds several."""
+    columns: Columns = Columns()
+    """Which column holds what, where the headings do not say."""
+    unit: Unit | None = None
+    """The unit of the readings, where the file does not say: W, kW, MW, Wh, kWh or MWh."""
+    day_first: bool | None = None
+    """Whether 3/4/2024 is 3 April, where the file leaves it open."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a row's time is the start or the end of its interval."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where 1,234 could be read both ways."""
+    running_totals: bool | None = None
+    """Whether the readings count up, like the dial of a meter."""
+    timezone: str | None = None
+    """The zone of stamps without an offset, if it is not the home's."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f'"{name}" is no time zone. Use a name such as UTC or America/Chicago'
+            ) from None
+
+
+class DataSettings(MeterFileSettings):
     history: bool = False
     """Let strategies learn from the rows before the start."""
+    net_meter: bool | None = None
+    """Whether the readings already have the `pv` section's PV taken off; if not given, they have
+    when they show exports."""
 
 
-class PvSettings(Section):
+class PvSettings(MeterFileSettings):
+    """PV from a file of its own, or modelled from its size, in place of the meter file's."""
+
     scale: NonNegative = 1.0
     """Multiplies the PV power."""
+    size_kw: Positive | None = None
+    """The panels' rated DC power. With latitude and longitude, it has the PV modelled."""
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees north."""
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    """Degrees east; negative in the Americas."""
+    tilt: Annotated[float, Field(ge=0, le=90)] = 20.0
+    """Degrees from the horizontal."""
+    azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
+    """The way the panels face, in degrees clockwise from north; the equator if not given."""
+    losses: Fraction = 0.14
+    """The share lost to soiling, shade and wiring."""
+    weather_file: Path | None = None
+    """An EPW or TMY3 file. Without one, the model uses a clear sky dimmed by `clearness`."""
+    clearness: Fraction = 0.75
+    """The share of a clear sky's sunlight that gets past the clouds, without a weather file."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file and self.size_kw:
+            raise ValueError("give pv.file for measured PV or pv.size_kw to model it, not both")
+        placed = self.latitude is not None and self.longitude is not None
+        if self.size_kw and not (placed or self.weather_file):
+            raise ValueError("pv.size_kw needs pv.latitude and pv.longitude, or a pv.weather_file")
+        if self.weather_file and not self.size_kw:
+            raise ValueError("pv.weather_file needs pv.size_kw, the panels' rated power")
+        return self
