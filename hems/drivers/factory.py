@@ -1,0 +1,142 @@
+"""From the settings to a driver.
+
+Opening waits for no device: one that is down fails at its first read, and is tried again at each
+call. What is wrong with the settings or a device file is an InputError here.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pkgutil import resolve_name
+from typing import Any, Literal
+
+from hems.drivers.base import BatteryDevice, Link, Measures, Meter, PointDevice, Rpc
+from hems.drivers.described import DescribedBattery, DescribedMeter
+from hems.drivers.device_file import DeviceFile, read_device_file
+from hems.drivers.points import Points
+from hems.drivers.replay import ReplayMeter
+from hems.drivers.simulated import SimulatedBattery
+from hems.errors import HemsError, InputError, suggest
+from hems.settings import Settings
+from hems.settings.devices import DeviceSettings
+
+ENTRY_POINTS = "hems.drivers"
+
+# Named, not imported, so that a home loads only the protocols that it uses.
+_LINKS = {
+    "sunspec": "hems.drivers.sunspec_link:SunSpecLink",
+    "modbus": "hems.drivers.platform_link:PlatformLink",
+    "bacnet": "hems.drivers.platform_link:PlatformLink",
+    "platform": "hems.drivers.platform_link:PlatformLink",
+    "mqtt": "hems.drivers.mqtt_link:MqttLink",
+}
+
+
+@dataclass(frozen=True)
+class LinkSetup:
+    """What a protocol's entry point is called with, to return a Link."""
+
+    name: str
+    device: DeviceSettings
+    file: DeviceFile
+    settings: Settings
+    rpc: Rpc | None
+
+
+def open_meter(
+    settings: Settings,
+    role: Literal["load", "pv"],
+    *,
+    rpc: Rpc | None = None,
+    clock: Callable[[], float] | None = None,
+) -> Meter:
+    device = settings.devices.by_name[role]
+    measures: Measures = settings.devices.load.measures if role == "load" else "pv"
+    if not device.real:
+        from hems.readers.home import read_home
+
+        profile = read_home(settings.changed(start=None, end=None)).profile
+        return ReplayMeter(profile, measures, clock or settings.devices.now)
+    if _describes_itself(device):
+        return load("hems.drivers.sunspec:SunSpecMeter")(role, device, measures)
+    return DescribedMeter(_points(settings, role, rpc), measures, device.gain)
+
+
+def open_battery(
+    settings: Settings,
+    *,
+    rpc: Rpc | None = None,
+    clock: Callable[[], float] | None = None,
+    net_kw: Callable[[], float] = lambda: 0.0,
+    soc: float | None = None,
+) -> BatteryDevice:
+    """`net_kw` (load less PV, now) and `soc` (to carry on from) are for a simulated battery."""
+    device = settings.devices.battery
+    if not device.real:
+        return SimulatedBattery(settings.battery, clock or settings.devices.now, net_kw, soc)
+    if _describes_itself(device):
+        return load("hems.drivers.sunspec:SunSpecBattery")("battery", device)
+    return DescribedBattery(_points(settings, "battery", rpc), device.gain)
+
+
+def open_other(settings: Settings, name: str, *, rpc: Rpc | None = None) -> PointDevice:
+    if name not in settings.devices.others:
+        raise InputError(f'devices.others has no "{name}". Add it.')
+    return _points(settings, name, rpc)
+
+
+def check_devices(settings: Settings) -> None:
+    """Find what is wrong with the drivers' names and device files, without touching a device."""
+    for name, device in settings.devices.by_name.items():
+        if device.real:
+            _protocol(name, device.driver)
+        if device.real and not _describes_itself(device):
+            _device_file(settings, name)
+
+
+def load(name: str) -> Any:
+    """A class that needs the `devices` extra."""
+    try:
+        return resolve_name(name)
+    except ModuleNotFoundError as error:
+        raise HemsError(
+            f"This needs the package {error.name}. Run: pip install 'volttron-hems[devices]'"
+        ) from None
+
+
+def _describes_itself(device: DeviceSettings) -> bool:
+    return device.driver == "sunspec" and not (device.device or device.device_file)
+
+
+def _device_file(settings: Settings, name: str) -> DeviceFile:
+    file = read_device_file(settings.devices.by_name[name])
+    if name == "battery":
+        file.point_for(name, "soc")
+        file.point_for(name, "battery_power", "power")
+    elif name in ("load", "pv"):
+        measures = settings.devices.load.measures if name == "load" else name
+        file.point_for(name, f"{measures}_power", "power")
+    return file
+
+
+def _points(settings: Settings, name: str, rpc: Rpc | None) -> Points:
+    device = settings.devices.by_name[name]
+    protocol = _protocol(name, device.driver)
+    file = _device_file(settings, name)
+    link = protocol(LinkSetup(name, device, file, settings, rpc))
+    return Points(name, file, link, device.driver, device.timeout_s)
+
+
+def _protocol(name: str, driver: str) -> Callable[[LinkSetup], Link]:
+    if driver in _LINKS:
+        return load(_LINKS[driver])
+    plug_ins = entry_points(group=ENTRY_POINTS)
+    if driver not in plug_ins.names:
+        known = [*_LINKS, "replay", "simulated", *sorted(plug_ins.names)]
+        raise InputError(
+            f'devices, {name}: there is no driver "{driver}". {suggest(driver, known)}'
+        )
+    try:
+        return plug_ins[driver].load()
+    except Exception as error:
+        raise HemsError(f'The driver "{driver}" could not be loaded: {error!r}.') from error
