@@ -1,15 +1,60 @@
-"""Price series."""
+"""Price series: a table with a column of times and one of prices."""
 
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from hems.timeline import Floats, Ints
+from hems.readers.formats import table
+from hems.readers.intervals import check_span, laid_out
+from hems.readers.layout import Layout, named_column, rows_of_home, stamped
+from hems.readers.numbers import read_columns
+from hems.readers.ordering import in_order
+from hems.readers.reading import Reading, listed
+from hems.readers.recognise import open_sheet
+from hems.readers.source import Source
+from hems.readers.spacing import durations, usual_step
+from hems.timeline import HOUR_S, Floats, Ints
 
 
-def read_prices(path: Path, timezone: str, column: str | None = None) -> tuple[Ints, int, Floats]:
-    table = pd.read_csv(path)
-    starts = pd.to_datetime(table.iloc[:, 0], utc=True).dt.as_unit("s").astype("int64").to_numpy()
-    values = table[column] if column else table.iloc[:, 1]
-    return starts, int(np.diff(starts).min()), values.to_numpy(dtype=float)
+def read_prices(
+    path: Path | str, timezone: str, column: str | None = None
+) -> tuple[Ints, int, Floats]:
+    """The starts (UTC, rising, perhaps with holes), the length and the prices of the intervals."""
+    reading = Reading(Path(path), timezone, section=None)
+    with open_sheet(Source(reading)) as sheet:
+        header, time = table.header_and_time(sheet)
+        if column:
+            at = named_column(reading, header, "the price series' column", column)
+        else:
+            numeric = table.numeric_columns(sheet, header, time)
+            priced = [at for at in numeric if "price" in header.headings[at].name] or numeric
+            if len(priced) != 1:
+                raise reading.error(
+                    f"it is not clear which of its columns ({listed(header.texts)}) is the price. "
+                    "Set the price series' column to its heading."
+                )
+            at = priced[0]
+        layout = Layout("prices", header, time, {"price": (at,)})
+        cells, stamps = stamped(reading, layout, rows_of_home(sheet, layout))
+        values = read_columns(reading, cells, {at: None}, sheet.usual_decimal)[at]
+    at_end = stamps.has_24_00 or table.marks(header, time) == "end"
+    ordered = in_order(reading, stamps, values[np.newaxis], at_end)
+    moments = ordered.moments
+    if len(moments) < 2 or np.isnan(ordered.values).all():
+        raise reading.error("it needs prices for at least two times. Check the download.")
+    if usual_step(moments) > HOUR_S:
+        # Days and months differ in length, so such a price holds until the next.
+        lasting = np.append(np.diff(moments), np.diff(moments).max())
+    else:
+        lasting = durations(moments, at_end)
+        moments = moments - lasting * at_end
+    step_s = int(np.gcd.reduce([HOUR_S, *np.unique(lasting), *np.unique(np.diff(moments))]))
+    stray = np.append(False, np.diff(moments) < lasting[:-1]) | (moments % 60 != 0)
+    if stray.any():
+        problem = "its time is out of step with the other rows. Correct it or remove the row."
+        raise reading.error(problem, ordered.rows[np.argmax(stray)])
+    check_span(reading, moments[0], moments[-1], step_s)
+    series = laid_out(moments, lasting, ordered.values[0])
+    prices = np.repeat(series.kw, series.step_s // step_s)
+    known = np.flatnonzero(~np.isnan(prices))
+    return series.start + step_s * known, step_s, prices[known]

@@ -1,0 +1,119 @@
+"""hems inspect"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from hems.cli.console import progress, show_json
+from hems.cli.options import parse_assignments
+from hems.errors import InputError
+
+if TYPE_CHECKING:
+    from hems.readers.inspection import Inspection
+    from hems.settings import Settings
+
+_GAPS_SHOWN = 10
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="The meter file.", show_default=False)],
+    home: Annotated[
+        str | None, Option("--home", metavar="ID", help="One home of a file with many.")
+    ] = None,
+    settings_file: Annotated[
+        Path | None,
+        Option("--settings", metavar="FILE", help="Default: ./settings.yaml, if it names FILE."),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Any setting, as data.unit=kWh. Repeatable."),
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print JSON alone on stdout.")] = False,
+) -> None:
+    """Show what was understood of a meter file: format, dates, totals, gaps and repairs.
+
+    Example: hems inspect usage.csv --set timezone=America/Chicago
+    """
+    from hems.readers.inspection import inspect_file
+    from hems.readers.reading import Reading
+
+    overrides = parse_assignments(assignments)
+    settings, zone_is_set = _settings(file, settings_file, overrides)
+    is_pv = _same(file, settings.pv.file) and not _same(file, settings.data.file)
+    section, options = ("pv", settings.pv) if is_pv else ("data", settings.data)
+    if home is not None:
+        options = options.model_copy(update={"home": home})
+    with progress("Reading") as report:
+        reading = Reading(file, settings.timezone, options, section, report)
+        found = inspect_file(settings, reading)
+        if reading.stated_zone and not zone_is_set:
+            settings = settings.changed(timezone=reading.stated_zone)
+            found = inspect_file(settings, Reading(file, settings.timezone, options, section))
+    if json:
+        show_json(found)
+    else:
+        _show(found)
+    # A list of homes is an answer; any other doubt leaves the file unread.
+    if not found["understood"] and found["doubts"][-1]["setting"] != f"{section}.home":
+        raise InputError(found["doubts"][-1]["message"])
+
+
+def _settings(file: Path, path: Path | None, overrides: dict[str, Any]) -> tuple["Settings", bool]:
+    """The settings, and whether the time zone in them is the user's."""
+    from hems.bundled import DEFAULT_SETTINGS
+    from hems.readers.settings_file import load_settings
+
+    if path is not None:
+        return load_settings(path, overrides), True
+    if Path("settings.yaml").exists():
+        own = load_settings("settings.yaml", overrides)
+        if _same(file, own.data.file) or _same(file, own.pv.file):
+            return own, True
+    return load_settings(DEFAULT_SETTINGS, {"timezone": "UTC"} | overrides), "timezone" in overrides
+
+
+def _same(file: Path, other: Path | None) -> bool:
+    return other is not None and file.resolve() == other.resolve()
+
+
+def _show(found: "Inspection") -> None:
+    from hems.readers.reading import listed
+    from hems.report.tables import Table, cell_text, show
+
+    facts = {"File": found["file"], "Format": found["file_format"]}
+    if found["homes"]:
+        facts["Homes"] = listed(found["homes"], 1000)
+    if found["home"] and len(found["homes"]) > 1:
+        facts["Shown"] = found["home"]
+    if found["understood"]:
+        start, end = (time[:16].replace("T", " ") for time in (found["start"], found["end"]))
+        zone = found["timezone"].replace("Etc/GMT-10", "Australian market time")
+        facts["Dates"] = "a typical year" if found["typical_year"] else f"{start} to {end} ({zone})"
+        facts["Intervals"] = (
+            f"{found['intervals']:,} of {found['interval_minutes']:g} minutes, "
+            f"{found['filled_intervals']:,} filled"
+        )
+        energy = found["energy_kwh"]
+        facts["For a run"] = f"{energy['load']:,.2f} kWh of load, {energy['pv']:,.2f} kWh of PV"
+    for label, fact in facts.items():
+        print(f"{label:<10} {cell_text(fact)}")
+    print()
+    if found["understood"]:
+        rows = [
+            (role, one["column"], one["unit"], one["total_kwh"], one["peak_kw"])
+            for role, one in found["channels"].items()
+        ]
+        show(
+            Table(
+                "The file's own rows", ["Read as", "Column", "Unit", "Total kWh", "Peak kW"], rows
+            )
+        )
+    if gaps := sorted(found.get("gaps", []), key=lambda gap: -gap["intervals"]):
+        longest = [(gap["start"], gap["end"], gap["intervals"]) for gap in gaps[:_GAPS_SHOWN]]
+        more = f"The longest of {len(gaps):,}; --json has all." * (len(gaps) > _GAPS_SHOWN)
+        show(Table("Gaps", ["From", "To", "Intervals"], sorted(longest), more))
+    doubts = [doubt["message"] for doubt in found["doubts"]]
+    for title, notes in (("Repairs", found["repairs"]), ("Doubts", doubts)):
+        if notes:
+            print(title, *(f"- {cell_text(note)}" for note in notes), "", sep="\n")

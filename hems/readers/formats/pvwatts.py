@@ -1,0 +1,47 @@
+"""PVWatts' hourly results: a typical year of AC power, in local standard time."""
+
+import numpy as np
+
+from hems.readers.headings import Header
+from hems.readers.intervals import Column
+from hems.readers.layout import Layout, rows_of_home
+from hems.readers.meter import Channels, Series
+from hems.readers.numbers import read_columns
+from hems.readers.sheet import Sheet, distinct
+from hems.readers.typical_year import HOURS, START, hour_of_year
+from hems.timeline import HOUR_S
+
+_NAMES = ("month", "day", "hour", "ac system output")
+
+
+def matches(header: Header) -> bool:
+    return all(header.find(name) is not None for name in _NAMES)
+
+
+def read(sheet: Sheet, header: Header) -> Channels:
+    reading = sheet.reading
+    reading.format, reading.typical_year = "PVWatts", True
+    month, day, hour, output = (header.named(name)[0] for name in _NAMES)
+    cells = rows_of_home(sheet, Layout("PVWatts", header, (month, day, hour), {"pv": (output,)}))
+    texts, index = distinct(cells.columns[month])
+    # Older files end with a row of totals.
+    cells = cells.where(np.array([text[:1].isdigit() for text in texts])[index])
+    unit = reading.options.unit or header.headings[output].unit or "W"
+    values = read_columns(
+        reading, cells, {month: None, day: None, hour: None, output: unit}, sheet.usual_decimal
+    )
+    hours = hour_of_year(values[month], values[day], values[hour])
+    if (hours < 0).any():
+        problem = "its month, day and hour are not those of a typical year. Download it again."
+        raise reading.error(problem, cells.rows[np.argmax(hours < 0)])
+    column = Column(header.headings[output].text, unit, values[output])
+    kw = np.full(HOURS, np.nan)
+    kw[hours] = column.in_kilo
+    clash = ~np.isnan(column.values) & (kw[hours] != column.in_kilo)
+    if clash.any():
+        problem = "another row has the same hour with another value. Remove one of them."
+        raise reading.error(problem, cells.rows[np.argmax(clash)])
+    if np.isnan(kw).all():
+        raise reading.error("it has a header but no readings. Check the download.")
+    reading.sources["pv"] = ("AC System Output", unit)
+    return {"pv": Series(START, HOUR_S, kw)}

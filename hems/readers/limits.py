@@ -1,0 +1,14 @@
+"""How big a meter file may be. Each limit is far above real use; docs/meter-files.md lists them."""
+
+TABLE_BYTES = 200 * 10**9  # CSV and Parquet are streamed, so only one home has to fit in memory
+PACKED_BYTES = 20 * 10**9  # what a zip or gzip file unpacks to
+DOCUMENT_BYTES = 500 * 10**6  # XML, and what a workbook unpacks to
+WEATHER_BYTES = 50 * 10**6
+LINE_CHARS = 10**6
+COLUMNS = 5000
+TITLE_ROWS = 200
+XML_DEPTH = 50
+HOMES = 100_000
+ROWS = 11_000_000  # of one home, and intervals too: twenty years of minutes
+FIRST_YEAR, LAST_YEAR = 1970, 2100
+POWER_KW = 10**6

@@ -1,0 +1,70 @@
+"""The one shape in which every format's reader returns a file."""
+
+from dataclasses import dataclass
+from math import gcd
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hems.timeline import HOUR_S, Floats
+
+ROLES = ("load", "pv", "grid", "grid_import", "grid_export")
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Mean power in consecutive intervals from `start` (UTC); NaN where the file has none."""
+
+    start: int
+    step_s: int
+    kw: Floats
+    # Where a meter's dial gave only the sum of several intervals, which share it evenly.
+    spread: NDArray[np.bool_] | None = None
+
+    @property
+    def end(self) -> int:
+        return self.start + self.step_s * len(self.kw)
+
+    @property
+    def kwh(self) -> float:
+        return float(np.nansum(self.kw)) * self.step_s / HOUR_S
+
+    def over(self, start: int, step_s: int, count: int) -> "Series":
+        """The same power on other intervals. One that is not wholly covered is NaN."""
+        fine = gcd(self.step_s, step_s, start - self.start)
+        shift = (self.start - start) // fine
+
+        def lay(values: Floats) -> Floats:
+            source = np.repeat(values, self.step_s // fine)
+            target = np.full(count * (step_s // fine), np.nan)
+            first, last = max(shift, 0), min(shift + len(source), len(target))
+            if first < last:
+                target[first:last] = source[first - shift : last - shift]
+            return target if fine == step_s else target.reshape(count, -1).mean(axis=1)
+
+        spread = None if self.spread is None else lay(self.spread.astype(np.float64)) > 0
+        return Series(start, step_s, lay(self.kw), spread)
+
+
+Channels = dict[str, Series]
+"""A file's series by role; see `ROLES`."""
+
+
+def aligned(series: list[Series]) -> list[Series]:
+    """Each series on the finest intervals of any, from the first start to the last end."""
+    start, end = min(one.start for one in series), max(one.end for one in series)
+    step_s = gcd(*(one.step_s for one in series), *(one.start - start for one in series))
+    return [one.over(start, step_s, (end - start) // step_s) for one in series]
+
+
+def added(parts: list[Floats]) -> Floats:
+    """The sum of the parts that have a value; NaN where none has."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+
+
+def combined(series: list[Series]) -> Series:
+    """Several registers of one meter as one."""
+    parts = aligned(series)
+    return Series(parts[0].start, parts[0].step_s, added([part.kw for part in parts]))

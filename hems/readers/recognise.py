@@ -1,0 +1,84 @@
+"""Finds a file's format from its content, and reads it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hems.readers.csv_sheet import CsvSheet
+from hems.readers.formats import (
+    enphase,
+    green_button_csv,
+    home_assistant,
+    nem12,
+    pecan_street,
+    pvwatts,
+    table,
+    tesla,
+    utilityapi,
+)
+from hems.readers.headings import Header
+from hems.readers.layout import read_layout
+from hems.readers.meter import Channels
+from hems.readers.reading import Reading, quoted
+from hems.readers.sheet import Sheet
+from hems.readers.source import Source
+
+# Formats with a row for each interval only have to say which column is what.
+_LAYOUTS = (pecan_street, utilityapi, enphase, tesla, green_button_csv)
+_READERS = (pvwatts, home_assistant)
+
+
+def read_meter(reading: Reading) -> Channels:
+    """The file's series by role. What else is learnt of it is left in `reading`."""
+    source = Source(reading)
+    if source.start_text.lstrip().startswith("<"):
+        from hems.readers.formats import green_button_xml
+
+        return green_button_xml.read(source)
+    with open_sheet(source) as sheet:
+        if nem12.matches(sheet):
+            return nem12.read(sheet)
+        for header in _possible_headers(sheet):
+            for reader in _READERS:
+                if reader.matches(header):
+                    return reader.read(sheet, header)
+            for module in _LAYOUTS:
+                if layout := module.layout(sheet, header):
+                    return read_layout(sheet, layout)
+        return read_layout(sheet, table.layout(sheet))
+
+
+@contextmanager
+def open_sheet(source: Source) -> Iterator[Sheet]:
+    reading = source.reading
+    if source.is_workbook:
+        from hems.readers.excel_sheet import worksheets
+
+        with worksheets(reading) as sheets:
+            if not sheets:
+                raise reading.error("this workbook has no worksheet. Check the download.")
+            full = [sheet for sheet in sheets if table.first_readings(sheet) is not None]
+            chosen = full[0] if full else max(sheets, key=lambda sheet: len(sheet.head))
+            if len(full) > 1:
+                reading.repairs.append(
+                    f"Of {len(full)} worksheets with readings, only {quoted(chosen.title)} was "
+                    "read. To read another, move it to the front."
+                )
+            yield chosen
+    elif source.start.startswith(b"PAR1"):
+        from hems.readers.parquet_sheet import ParquetSheet
+
+        yield ParquetSheet(reading)
+    elif source.start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise reading.error("this is an old or locked Excel file. Save it as .xlsx or CSV.")
+    elif not source.start_text.strip():
+        raise reading.error("it is empty. Download it again.")
+    elif "\0" in source.start_text.rstrip("\0") or source.start.startswith(b"%PDF"):
+        raise reading.error("this is no table of readings. Give a CSV, Excel, Parquet or XML file.")
+    else:
+        yield CsvSheet(source)
+
+
+def _possible_headers(sheet: Sheet) -> Iterator[Header]:
+    for skip, row in enumerate(sheet.head, 1):
+        if sum(map(bool, row)) > 1 and not any(cell[:1].isdigit() for cell in row[:3]):
+            yield Header.of(skip, row)
