@@ -6,7 +6,7 @@ timezone: America/Chicago   # tariffs, days and months follow it; UTC takes stam
 # start: 2018-07-01         # local dates; the end is not included
 # end: 2018-08-01
 
-strategy: peak-shaving
+strategy: auto   # or mpc, self-consumption, tou, peak-shaving, none...: see docs/strategies.md
 
 data:
   file: data/synthetic-home.csv   # generated, not measured: put your own meter file here

@@ -9,7 +9,8 @@ setup(
     package_data={
         "hems": ["py.typed"],
         "hems.bundled": ["settings.yaml", "data/*", "platform_config/**/*"],
-        "hems.tariff": ["presets/*"],
+        "hems.drivers": ["devices/*.yaml"],
+        "hems.tariff": ["presets/*.yaml"],
     },
     include_package_data=False,
 )

@@ -2,7 +2,17 @@
 
 import typer
 
-from hems.cli import compare, demo, run, simulate, study_cardwell
+from hems.cli import (
+    bill,
+    compare,
+    demo,
+    forecast,
+    inspect,
+    run,
+    simulate,
+    study_cardwell,
+    study_kiedanski,
+)
 
 app = typer.Typer(
     help="Run a home battery for the lowest bill, on VOLTTRON. Start with: hems demo",
@@ -17,5 +27,9 @@ app.command("demo")(demo.command)
 app.command("run")(run.command)
 app.command("simulate")(simulate.command)
 app.command("compare")(compare.command)
+app.command("bill")(bill.command)
+app.command("inspect")(inspect.command)
+app.command("forecast")(forecast.command)
 study.command("cardwell")(study_cardwell.command)
+study.command("kiedanski")(study_kiedanski.command)
 app.add_typer(study, name="study")

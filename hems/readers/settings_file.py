@@ -46,7 +46,7 @@ def settings_yaml(settings: Settings) -> str:
     """The settings as a file that gives the same result from any folder."""
     tree = settings.model_dump(mode="json", by_alias=True)
     # In these sections, a key left out can mean "work it out".
-    for name in ("data", "pv", "tariff"):
+    for name in ("data", "pv", "tariff", "devices"):
         tree[name] = _tree(getattr(settings, name))
     return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)
 

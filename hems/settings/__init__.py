@@ -10,8 +10,10 @@ from hems.errors import nearest
 from hems.settings.base import Section
 from hems.settings.battery import BatterySettings
 from hems.settings.data import DataSettings, PvSettings
+from hems.settings.devices import DevicesSettings
 from hems.settings.forecast import ForecastSettings, MpcSettings
 from hems.settings.grid import GridSettings
+from hems.settings.perfect import PerfectSettings
 from hems.settings.rules import NightChargeSettings, PeakShavingSettings
 from hems.settings.tariff import TariffSettings
 
@@ -25,7 +27,7 @@ class Settings(Section):
     """The first local date; the data's first if not given."""
     end: date | None = None
     """The local date to stop before."""
-    strategy: str = "peak-shaving"
+    strategy: str = "auto"
     strategy_options: dict[str, Any] = {}
     """Passed untouched to a strategy of your own."""
     data: DataSettings = DataSettings()
@@ -37,6 +39,8 @@ class Settings(Section):
     night_charge: NightChargeSettings = NightChargeSettings()
     forecast: ForecastSettings = ForecastSettings()
     mpc: MpcSettings = MpcSettings()
+    perfect: PerfectSettings = PerfectSettings()
+    devices: DevicesSettings = DevicesSettings()
 
     def changed(self, **sections: Any) -> "Settings":
         """A checked copy with other values. A dict changes only the keys that it names."""
