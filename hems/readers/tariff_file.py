@@ -1,29 +1,101 @@
 """Tariffs from presets and files."""
 
+import json
+import os
 from pathlib import Path
+from typing import Any
 
-from hems.errors import InputError, nearest
-from hems.readers.prices import read_prices
+from hems.errors import InputError, suggest
+from hems.readers.text import read_text
+from hems.readers.urdb import from_urdb, is_urdb
 from hems.readers.validation import validated
-from hems.readers.yaml_file import read_yaml
+from hems.readers.yaml_file import MAX_DEPTH, anchor_paths, read_yaml
 from hems.settings import Settings
 from hems.settings.tariff import TariffSettings
 from hems.tariff import PriceSeries, Tariff, presets
 
+MAX_BYTES = 10_000_000
+
 
 def read_tariff(file_or_preset: str) -> TariffSettings:
-    path = presets.files().get(str(file_or_preset).lower(), Path(file_or_preset))
-    if not path.exists():
-        raise InputError(f"{path}: no such tariff. {nearest(path.name, presets.files())}")
-    tree = read_yaml(path)
-    return validated(TariffSettings, tree.get("tariff", tree), str(path))
+    """A preset, or a YAML or JSON file of hems's keys (bare or under `tariff`) or of URDB's."""
+    path = _find(str(file_or_preset), Path())
+    tree = _read(path)
+    if "tariff" in tree and not isinstance(tree["tariff"], str):
+        tree = tree["tariff"]
+    elif "tariff" in tree:  # a settings file that names its tariff
+        path = _find(tree["tariff"], path.parent)
+        tree = _read(path)
+        tree = tree.get("tariff", tree)
+    if isinstance(tree, dict) and is_urdb(tree):
+        tree = from_urdb(tree, str(path))
+    return validated(TariffSettings, tree, str(path))
 
 
 def open_tariff(settings: Settings) -> Tariff:
     """The home's tariff, with its price series loaded."""
     sources = (*settings.tariff.price_series, *settings.tariff.export_series)
-    series = [
-        PriceSeries(*read_prices(source.file, settings.timezone, source.column))
-        for source in sources
-    ]
+    if not sources:
+        return Tariff(settings.tariff, settings.timezone)
+    from hems.readers.prices import read_prices  # brings in pandas, which most agents do without
+
+    read = {
+        key: PriceSeries(*read_prices(key[0], settings.timezone, key[1]))
+        for key in dict.fromkeys((source.file, source.column) for source in sources)
+    }
+    series = [read[source.file, source.column] for source in sources]
     return Tariff(settings.tariff, settings.timezone, series)
+
+
+def _find(name: str, folder: Path) -> Path:
+    path, known = folder / os.path.expanduser(name), presets.files()
+    if not os.path.isfile(path) and name.lower() in known:
+        return known[name.lower()]
+    if not os.path.exists(path) or not name:
+        hint = "Check the path." if path.suffix else suggest(name, known)
+        raise InputError(f'tariff: "{name}" is neither a file nor a preset. {hint}')
+    return path
+
+
+def _read(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES)
+    is_json = path.suffix.lower() == ".json" or text.lstrip()[:1] in ("{", "[")
+    tree = _read_json(path, text) if is_json else read_yaml(path)
+    if isinstance(tree, list) and tree and isinstance(tree[0], dict) and is_urdb(tree[0]):
+        return {"items": tree}
+    if not isinstance(tree, dict):
+        raise InputError(f"{path}: this is no tariff. Give keys such as energy, or URDB JSON.")
+    if "error" in tree and len(tree) == 1:
+        raise InputError(f"{path}: it holds an error from the server. Download the tariff again.")
+    return tree
+
+
+def _read_json(path: Path, text: str) -> Any:
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        tree: dict[str, Any] = {}
+        for key, value in pairs:
+            if tree.setdefault(key, value) != value:
+                raise InputError(f'{path}: "{key}" is given twice. Remove one.')
+        return tree
+
+    too_deep = InputError(f"{path}: it is nested deeper than the limit of {MAX_DEPTH} levels.")
+    try:
+        tree = json.loads(text, strict=False, object_pairs_hook=once_each)
+    except RecursionError:
+        raise too_deep from None
+    except InputError:
+        raise
+    except ValueError as error:
+        try:
+            return read_yaml(path)  # which allows trailing commas, comments and bare words
+        except InputError:
+            raise InputError(f"{path}: this is not valid JSON ({error}). Mend it.") from None
+    level = [tree]
+    for _ in range(MAX_DEPTH):
+        inner = (
+            v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)
+        )
+        level = [value for values in inner for value in values]
+    if level:
+        raise too_deep
+    return anchor_paths(tree, path.absolute().parent)

@@ -18,7 +18,7 @@ from hems.settings.tariff_charges import (
     Size,
     Window,
 )
-from hems.settings.tariff_times import HOLIDAY, SUNDAY, Clock, Month, parse_days
+from hems.settings.tariff_times import HOLIDAY, SUNDAY, Clock, Month
 
 MOST_ROWS = 2000
 _EXPORT_ROWS = TypeAdapter(Annotated[tuple[ExportRow, ...], Field(max_length=MOST_ROWS)])
@@ -85,7 +85,7 @@ class TariffSettings(Section):
     """Credit for export is carried to later bills, and not paid out each month."""
     demand: tuple[DemandCharge, ...] = Field((), max_length=200)
     """Every charge that matches is billed."""
-    earlier_peaks_kw: EarlierPeaks = {}
+    earlier_peaks_kw: EarlierPeaks = Field(default_factory=dict)
     """Peaks from before the data, by billing period: {2024-07: 6.2}, or a list of daily peaks."""
     fixed: tuple[PeriodicCharge, ...] = Field((), max_length=200)
     minimum: tuple[PeriodicCharge, ...] = Field((), max_length=200)
@@ -162,8 +162,7 @@ class TariffSettings(Section):
             if any(row.tiers_per == "day" for row in self.energy):
                 raise ValueError("net metering in kWh cannot count tiers by day. Use day-pooled")
         exports = self.export if isinstance(self.export, tuple) else ()
-        for row in (*self.energy, *exports, *self.demand):
-            days = parse_days(row.days or "all")
+        for days in (t.weekdays for r in (*self.energy, *exports, *self.demand) for t in r.times):
             if HOLIDAY in days and SUNDAY not in days and not self.holidays:
                 raise ValueError("a row is for holidays, but none are set. Add, say, holidays: US")
         return self

@@ -107,7 +107,7 @@ class DemandCharge(Timed):
     minimum_kw: Size = 0.0
     """The least peak that is billed."""
     ratchet: Ratchet | None = None
-    earlier_peaks_kw: EarlierPeaks = {}
+    earlier_peaks_kw: EarlierPeaks = Field(default_factory=dict)
     """As the tariff's earlier_peaks_kw, for this charge alone."""
 
     @model_validator(mode="after")
@@ -118,11 +118,12 @@ class DemandCharge(Timed):
         _check_limits([step.up_to_kw for step in self.steps], "up_to_kw", open_ended=False)
         if any(low.charge > high.charge for low, high in pairwise(self.steps)):
             raise ValueError("a higher step costs less than a lower one. Check each charge")
-        if any(edge % self.minutes for span in self.spans for edge in span):
-            raise ValueError(
-                f'hours "{self.hours}" cut through a {self.minutes}-minute window. '
-                "Change the hours, or set minutes to a shorter window"
-            )
+        for times in self.times:
+            if any(edge % self.minutes for span in times.spans for edge in span):
+                raise ValueError(
+                    f'hours "{times.hours}" cut through a {self.minutes}-minute window. '
+                    "Change the hours, or set minutes to a shorter window"
+                )
         return self
 
 

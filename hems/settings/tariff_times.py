@@ -5,7 +5,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hems.settings.base import Section
 
@@ -69,6 +69,10 @@ def parse_season(text: str) -> frozenset[tuple[int, int]]:
         first, last = year.index(_day_of_year(start, False)), year.index(_day_of_year(end, True))
         days.update(year[first : last + 1] if first <= last else year[first:] + year[: last + 1])
     return frozenset(days)
+
+
+def in_season(months: str | None, day: date) -> bool:
+    return months is None or (day.month, day.day) in parse_season(months)
 
 
 @lru_cache(maxsize=1024)
@@ -148,7 +152,7 @@ class Dated(Section):
 
     def in_force(self, day: date) -> bool:
         return (
-            (self.months is None or (day.month, day.day) in parse_season(self.months))
+            in_season(self.months, day)
             and (self.start is None or day >= self.start)
             and (self.end is None or day < self.end)
         )
@@ -156,10 +160,10 @@ class Dated(Section):
     def label(self, kind: str) -> str:
         """Its name, or else its kind and when it applies."""
         dates = [self.start and f"from {self.start}", self.end and f"before {self.end}"]
-        when = " ".join(part for part in [*self._times(), *dates] if part)
+        when = " ".join(part for part in [*self._conditions(), *dates] if part)
         return self.name or (f"{kind}, {when}" if when else kind)
 
-    def _times(self) -> list[str | None]:
+    def _conditions(self) -> list[str | None]:
         return [self.months]
 
     @model_validator(mode="after")
@@ -169,15 +173,44 @@ class Dated(Section):
         return self
 
 
-class Timed(Dated):
+class Times(Section):
+    months: Season | None = None
     days: Days | None = None
-    """As Mon-Fri, "Sat, Sun" or holidays. A public holiday counts as a Sunday."""
     hours: Hours | None = None
-    """As "13:00-19:00" or "22:00-06:00, 12:00-14:00". The end is not included."""
+
+    @property
+    def weekdays(self) -> frozenset[int]:
+        return parse_days(self.days or "all")
 
     @property
     def spans(self) -> tuple[tuple[int, int], ...]:
         return parse_hours(self.hours) if self.hours else ((0, DAY_MINUTES),)
 
-    def _times(self) -> list[str | None]:
+
+class Timed(Dated):
+    days: Days | None = None
+    """As Mon-Fri, "Sat, Sun" or holidays. A public holiday counts as a Sunday."""
+    hours: Hours | None = None
+    """As "13:00-19:00" or "22:00-06:00, 12:00-14:00". The end is not included."""
+    when: tuple[Times, ...] = Field((), max_length=100)
+    """Several sets of months, days and hours, of which any may match."""
+
+    @property
+    def times(self) -> tuple[Times, ...]:
+        return self.when or (Times(days=self.days, hours=self.hours),)
+
+    def in_force(self, day: date) -> bool:
+        seasons = (in_season(times.months, day) for times in self.when)
+        return super().in_force(day) and (not self.when or any(seasons))
+
+    def _conditions(self) -> list[str | None]:
+        if self.when:
+            each = (filter(None, (t.months, t.days, t.hours)) for t in self.when)
+            return [self.months, "; ".join(map(" ".join, each))]
         return [self.months, self.days, self.hours]
+
+    @model_validator(mode="after")
+    def _times_given_once(self) -> Self:
+        if self.when and (self.days or self.hours):
+            raise ValueError("days and hours cannot stand beside when. Move them into it")
+        return self

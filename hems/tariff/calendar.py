@@ -10,7 +10,7 @@ import numpy as np
 
 from hems.errors import InputError, suggest
 from hems.settings.tariff import Holidays
-from hems.settings.tariff_times import HOLIDAY, Timed, parse_days
+from hems.settings.tariff_times import HOLIDAY, Timed, in_season
 from hems.timeline import DAY_S, HOUR_S, Ints, Timeline
 
 NO_ROW = -1
@@ -83,12 +83,13 @@ class Schedule:
     """Finds the first of some rows that matches, by the wall clock."""
 
     def __init__(self, rows: Sequence[Timed], holidays: Container[date]) -> None:
-        self._rows = rows
-        self._weekdays = [parse_days(row.days or "all") for row in rows]
+        self._entries = [(at, row, times) for at, row in enumerate(rows) for times in row.times]
+        self._weekdays = [times.weekdays for _, _, times in self._entries]
         self._holidays = holidays
-        self.slot_s = gcd(HOUR_S, *(60 * edge for r in rows for span in r.spans for edge in span))
+        edges = (edge for _, _, times in self._entries for span in times.spans for edge in span)
+        self.slot_s = gcd(HOUR_S, *(60 * edge for edge in edges))
         self._by_day: dict[int, Ints] = {}
-        self._by_rows: dict[tuple[int, ...], Ints] = {}
+        self._by_entries: dict[tuple[int, ...], Ints] = {}
 
     def rows(self, timeline: Timeline) -> Ints:
         """The row in force at each start, or NO_ROW."""
@@ -110,18 +111,21 @@ class Schedule:
             weekday = HOLIDAY if day in self._holidays else day.weekday()
             matching = tuple(
                 index
-                for index, row in enumerate(self._rows)
-                if weekday in self._weekdays[index] and row.in_force(day)
+                for index, (_, row, times) in enumerate(self._entries)
+                if weekday in self._weekdays[index]
+                and in_season(times.months, day)
+                and row.in_force(day)
             )
-            if matching not in self._by_rows:
-                self._by_rows[matching] = self._lay_out(matching)
-            slots = self._by_day[number] = self._by_rows[matching]
+            if matching not in self._by_entries:
+                self._by_entries[matching] = self._lay_out(matching)
+            slots = self._by_day[number] = self._by_entries[matching]
         return slots
 
     def _lay_out(self, matching: tuple[int, ...]) -> Ints:
         slots = np.full(DAY_S // self.slot_s, NO_ROW, dtype=np.int64)
         for index in reversed(matching):
-            for first, last in self._rows[index].spans:
-                slots[first * 60 // self.slot_s : last * 60 // self.slot_s] = index
+            row, _, times = self._entries[index]
+            for first, last in times.spans:
+                slots[first * 60 // self.slot_s : last * 60 // self.slot_s] = row
         slots.flags.writeable = False
         return slots

@@ -24,7 +24,7 @@ class Demand:
         self.top_days = charge.mean_of_daily_peaks
         self.schedule = Schedule([charge], holidays)
         # A ratchet remembers the peaks of other seasons, and those from before a change of rates.
-        all_year = Timed(days=charge.days, hours=charge.hours)
+        all_year = Timed(days=charge.days, hours=charge.hours, when=charge.when)
         self.ratchet_schedule = Schedule([all_year], holidays) if charge.ratchet else self.schedule
         self._billing_day = tariff.billing_day
         self._weights: dict[int, float] = {}
@@ -58,7 +58,7 @@ class Demand:
 
     def weight(self, month: int) -> float:
         """The share of the billing period's days on which the charge is in force."""
-        if not (self.charge.months or self.charge.start or self.charge.end):
+        if not (self.charge.months or self.charge.start or self.charge.end or self.charge.when):
             return 1.0
         if month not in self._weights:
             days = dates(*(first_day(at, self._billing_day) for at in (month, month + 1)))

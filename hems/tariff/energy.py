@@ -15,6 +15,11 @@ from hems.tariff.rates import Rates, clock_windows, run_starts
 from hems.tariff.statement import Line
 from hems.timeline import Floats, Ints
 
+# Which hour, of a weekday and then of a weekend, speaks for an energy row when seasons change.
+# The first four are those that SAM compares; its credit in any other row is lost.
+_HOUR_RANK = np.arange(4, 52).reshape(2, 24)
+_HOUR_RANK[0, [0, 5, 11, 17]] = range(4)
+
 
 @dataclass(frozen=True)
 class TierEdge:
@@ -70,19 +75,16 @@ def netting_windows(tariff: Tariff, rates: Rates) -> Ints | None:
 def heirs(rates: Rates, before: Period, after: Period) -> dict[int, int]:
     """The energy row of the next period that takes over each row's kWh credit.
 
-    It is the same row if that is still in force, and otherwise the one that has most of the
-    same hours of the week.
+    It is the same row if that is still in force, and otherwise the one at the same time of day.
     """
     old, new = pieces_of(rates, before), pieces_of(rates, after)
     present = rows_present(rates, after)
-    taken_by = {}
-    for row in rows_present(rates, before):
-        if row in present:
-            taken_by[row] = row
-            continue
-        hour_of_week = rates.pieces.local // 3600 % 168
-        same_hours = np.isin(hour_of_week[new], hour_of_week[old][rates.energy_row[old] == row])
-        taken_by[row] = int(np.bincount(rates.energy_row[new], same_hours + 1e-9).argmax())
+    taken_by = {row: row for row in rows_present(rates, before)}
+    if ended := [row for row in taken_by if row not in present]:
+        rank = _HOUR_RANK[rates.pieces.weekday // 5, rates.pieces.minute // 60]
+        for row in ended:
+            best = rank[old][rates.energy_row[old] == row].min()
+            taken_by[row] = int(rates.energy_row[new][np.abs(rank[new] - best).argmin()])
     return taken_by
 
 

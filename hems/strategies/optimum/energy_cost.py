@@ -1,0 +1,176 @@
+"""Energy charges as linear expressions, in step with hems.tariff.energy."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from hems.strategies.optimum.program import Program, Sum
+from hems.tariff import Period, Rates, Tariff
+from hems.tariff.energy import (
+    TierEdge,
+    day_slices,
+    energy_rows,
+    heirs,
+    netting_windows,
+    pieces_of,
+    rows_present,
+    tier_edges,
+)
+from hems.tariff.periodic import true_up_due
+from hems.tariff.rates import Bools, run_starts
+from hems.timeline import Floats, Ints
+
+_SHARE_BITS = 16
+
+
+def waste_pays(tariff: Tariff, rates: Rates) -> Bools:
+    """The intervals in which drawing more could lower the bill."""
+    buy, sell = rates.piece_prices
+    least = buy.copy()
+    for period in rates.periods:
+        # One more kWh, in whichever row, may push another row's kWh over a falling edge.
+        present = rows_present(rates, period)
+        falls = (min(edge.rise[present].min(), 0.0) for edge in tier_edges(tariff, period, present))
+        least[pieces_of(rates, period)] += sum(falls)
+    negative = (least < 0.0) | (sell < 0.0)
+    metering = tariff.settings.net_metering
+    if (metering and metering.credit == "kwh") or netting_windows(tariff, rates) is not None:
+        return np.full(len(rates.timeline), negative.any())
+    return negative.reshape(-1, rates.split).any(axis=1)
+
+
+def energy_costs(
+    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints
+) -> Iterator[Sum]:
+    """Each period's energy charges. True-up payments go straight into the objective."""
+    metering = tariff.settings.net_metering
+    if metering and metering.credit == "kwh":
+        yield from _net_metered(program, tariff, rates, grid, block, metering.true_up_price)
+        return
+    costs = _net_billed(program, tariff, rates, grid, block)
+    if metering is None:
+        yield from costs
+        return
+    credit = Sum()
+    for period, cost in zip(rates.periods, costs, strict=True):
+        paid, credit = program.parts(cost - credit, block[period.rows.start])
+        if true_up_due(tariff, period):
+            program.objective.append(credit * -metering.true_up_share)
+            credit = Sum()
+        yield paid
+
+
+def _net_billed(
+    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints
+) -> Iterator[Sum]:
+    hours, (buy, sell) = rates.pieces.hours, rates.piece_prices
+    interval = np.arange(len(buy)) // rates.split
+    first = netting_windows(tariff, rates)
+    first = run_starts(interval) if first is None else first
+    lengths = np.diff(first, append=len(buy))
+    span = np.repeat(np.arange(len(first)), lengths)  # the netting window of each piece
+    tiered = any(len(row.tiers) > 1 for row in energy_rows(tariff))
+    if not tiered and len(first) == len(grid) and np.array_equal(buy, sell):
+        for part in (pieces_of(rates, period) for period in rates.periods):
+            yield Sum.of(grid[interval[part]], buy[part] * hours)
+        return
+
+    low, high = (
+        np.add.reduceat(limit[grid[interval]], first) / lengths
+        for limit in (program.lower, program.upper)
+    )
+    bought = program.columns(np.maximum(low, 0.0), np.maximum(high, 0.0), block[interval[first]])
+    sold = program.columns(np.maximum(-high, 0.0), np.maximum(-low, 0.0), block[interval[first]])
+    balance = program.rows(0.0, 0.0, (bought, 1.0), (sold, -1.0))
+    program.enter(balance[span], grid[interval], -1.0 / lengths[span])
+    program.exclusive(bought, sold, np.add.reduceat(sell - buy, first) > 0.0)
+
+    for period in rates.periods:
+        part, home = pieces_of(rates, period), block[period.rows.start]
+        columns, rows = bought[span[part]], rates.energy_row[part]
+        costs = [Sum.of(columns, buy[part] * hours), Sum.of(sold[span[part]], -sell[part] * hours)]
+        for edge in tier_edges(tariff, period, rows_present(rates, period)):
+            for days in day_slices(rates, period) if edge.daily else [slice(None)]:
+                rises, chosen = edge.rise[rows[days]], columns[days]
+                if tariff.settings.tier_split == "in-order":
+                    costs.append(_in_order(program, edge, chosen, rises, hours, home))
+                else:
+                    kwh = {r: Sum.of(chosen[rises == r], hours) for r in np.unique(rises).tolist()}
+                    costs.append(_pro_rata(program, edge, kwh, home))
+        yield Sum.total(costs)
+
+
+def _net_metered(
+    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints, true_up_price: float
+) -> Iterator[Sum]:
+    credits: dict[int, Sum] = {}
+    before: Period | None = None
+    for period in rates.periods:
+        part, home = pieces_of(rates, period), block[period.rows.start]
+        columns, rows = np.repeat(grid[period.rows], rates.split), rates.energy_row[part]
+        present = rows_present(rates, period)
+        net = {row: Sum.of(columns[rows == row], rates.pieces.hours) for row in present}
+        if credits and before:
+            for row, heir in heirs(rates, before, period).items():
+                net[heir] -= credits[row]
+        billed, credits, before = {}, {}, period
+        for row in present:
+            billed[row], credits[row] = program.parts(program.named(net[row], home), home)
+        if true_up_due(tariff, period):
+            program.objective.append(Sum.total(credits.values()) * -true_up_price)
+            credits = {}
+        costs = [billed[row] * energy_rows(tariff)[row].first_price for row in present]
+        for edge in tier_edges(tariff, period, present):
+            kwh: dict[float, Sum] = {}
+            for row in present:
+                kwh[edge.rise[row]] = kwh.get(edge.rise[row], Sum()) + billed[row]
+            costs.append(_pro_rata(program, edge, kwh, home))
+        yield Sum.total(costs)
+
+
+def _in_order(
+    program: Program, edge: TierEdge, bought: Ints, rises: Floats, hours: float, block: int
+) -> Sum:
+    """Each run of one rise pays it on what the running total gains beyond the edge."""
+    starts = run_starts(rises)
+    costs, so_far, beyond_before = [], Sum(), Sum()
+    for rise, run in zip(rises[starts].tolist(), np.split(bought, starts[1:]), strict=True):
+        so_far = program.named(so_far + Sum.of(run, hours), block)
+        beyond, _ = program.parts(so_far - edge.kwh, block)
+        # Both hold anyway once the parts are exclusive, and keep the relaxation close.
+        program.require(beyond - beyond_before, 0.0)
+        program.require(Sum.of(run, hours) - beyond + beyond_before, 0.0)
+        costs.append((beyond - beyond_before) * rise)
+        beyond_before = beyond
+    return Sum.total(costs)
+
+
+def _pro_rata(program: Program, edge: TierEdge, kwh: dict[float, Sum], block: int) -> Sum:
+    """`kwh` holds the energy of each rise. One share of all of it lies beyond the edge.
+
+    With several rises the cost is that share times each amount, which is not linear. Writing the
+    share in binary digits makes it so, but for a remainder that is bounded on both sides.
+    """
+    kwh = {float(rise): program.named(amount, block) for rise, amount in kwh.items()}
+    total = Sum.total(kwh.values())
+    beyond, _ = program.parts(total - edge.kwh, block)
+    if len(kwh) == 1 or program.extent(total)[1] <= edge.kwh:
+        return beyond * next(iter(kwh))
+
+    digits = program.binaries(np.full(_SHARE_BITS, block))
+    worth = 0.5 ** np.arange(1, _SHARE_BITS + 1)
+    # The last place, again but fractional, holds the remainder.
+    digits, worth = np.append(digits, program.columns(0.0, 1.0, block)), np.append(worth, worth[-1])
+    shares = {}
+    for rise, amount in kwh.items():
+        low, high = program.extent(amount)
+        whole = np.repeat(amount.columns, len(digits))
+        product = program.columns(0.0, high, np.full(len(digits), block))
+        program.rows(-inf, 0.0, (product, 1.0), (digits, -high))
+        program.rows(0.0, inf, (product, 1.0), (digits, -low))
+        program.rows(-inf, -low, (product, 1.0), (whole, -1.0), (digits, -low))
+        program.rows(-high, inf, (product, 1.0), (whole, -1.0), (digits, -high))
+        shares[rise] = Sum.of(product, worth)
+    program.require(Sum.total(shares.values()) - beyond, 0.0, 0.0)
+    return Sum.total(share * rise for rise, share in shares.items())

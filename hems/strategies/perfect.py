@@ -1,0 +1,26 @@
+"""The optimum with foresight: a bound on what any controller can save."""
+
+from hems.home.dispatch import Decision
+from hems.home.profile import Profile
+from hems.strategies.base import Observation, Setup, Strategy
+from hems.strategies.optimum import optimise
+from hems.strategies.optimum.replay import decisions
+
+
+class Perfect(Strategy):
+    foresight = True
+    bound = True
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._orders: dict[int, Decision] = {}
+
+    def look_ahead(self, future: Profile) -> None:
+        settings = self.setup.settings
+        plan = optimise(settings, self.setup.tariff, future, 180.0)
+        orders = decisions(plan.battery_kw, plan.curtailed_kw, plan.grid_kw)
+        self._orders = dict(zip(future.timeline.starts.tolist(), orders, strict=True))
+        self.notes = list(plan.notes)
+
+    def decide(self, now: Observation) -> Decision:
+        return self._orders[now.time]
