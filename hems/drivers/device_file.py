@@ -17,7 +17,7 @@ REVERT_TIMER = "revert_timer"
 HEARTBEAT = "heartbeat"
 
 # What one of each unit is in hems's own: kW, kWh, seconds and fractions.
-UNITS = {"": 1, "W": 1e-3, "kW": 1, "Wh": 1e-3, "kWh": 1, "%": 1e-2, "s": 1, "min": 60, "C": 1}
+_UNITS = {"": 1, "W": 1e-3, "kW": 1, "Wh": 1e-3, "kWh": 1, "%": 1e-2, "s": 1, "min": 60, "C": 1}
 
 Writes = dict[str, float | Literal["power", "magnitude"]]
 
@@ -57,7 +57,7 @@ class MqttAddress(Section):
     key: str | None = None
     """Where the value is in a JSON message, as ENERGY.Power."""
     command_topic: str | None = Field(None, pattern=r"^[^#+]+$")
-    words: dict[str, float] = {}
+    words: dict[str, float] = Field(default_factory=dict)
     """Messages that stand for numbers, as {"ON": 1, "OFF": 0}."""
     on_change: bool = False
     """True: it is published only when it changes, so an old or retained value still holds."""
@@ -83,8 +83,13 @@ class Point(Section):
     """A model and point, as 123.WMaxLimPct."""
     platform: str | None = None
     """Its name in your own Platform Driver registry, if that differs."""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
     """Passed untouched to a driver of your own."""
+
+    @property
+    def factor(self) -> float:
+        """One count of the device in hems's units, before any `scale_point`."""
+        return self.sign * self.scale * _UNITS[self.unit]
 
 
 class Control(Section):
@@ -92,11 +97,11 @@ class Control(Section):
 
     release: dict[str, float] = Field(min_length=1)
     """Back to its own mode. The first point also tells whether it is in that mode."""
-    force: Writes = {}
-    charge: Writes = {}
+    force: Writes = Field(default_factory=dict)
+    charge: Writes = Field(default_factory=dict)
     """In place of `force`, for a device that has a mode for each direction."""
-    discharge: Writes = {}
-    hold: Writes = {}
+    discharge: Writes = Field(default_factory=dict)
+    hold: Writes = Field(default_factory=dict)
 
     def writes_for(self, power_kw: float) -> dict[str, float]:
         special = self.charge if power_kw > 0 else self.discharge if power_kw < 0 else self.hold

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from math import isclose, isfinite
 
 from hems.drivers.base import Cause, DeviceError, Link, Sample
-from hems.drivers.device_file import HEARTBEAT, UNITS, DeviceFile
+from hems.drivers.device_file import HEARTBEAT, DeviceFile
 from hems.errors import suggest
 
 _LARGEST_EXPONENT = 10
@@ -130,4 +130,4 @@ class Points:
         if abs(exponent) > _LARGEST_EXPONENT:
             detail = f"{point.scale_point} reads {exponent:g}, which is no scale factor"
             raise DeviceError(self.name, Cause.NO_VALUE, detail)
-        return point.sign * point.scale * UNITS[point.unit] * 10.0**exponent
+        return point.factor * 10.0**exponent

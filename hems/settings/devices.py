@@ -52,7 +52,7 @@ class DeviceSettings(Section):
     """Measured power is multiplied by this."""
     timeout_s: float = Field(3.0, gt=0.0, le=60.0)
     """How long to wait for one answer."""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
     """Passed untouched to a driver of your own."""
 
     @property
@@ -132,7 +132,7 @@ class DevicesSettings(Section):
     load: LoadDeviceSettings = LoadDeviceSettings(driver="replay")
     pv: DeviceSettings = DeviceSettings(driver="replay")
     battery: DeviceSettings = DeviceSettings(driver="simulated")
-    others: dict[str, DeviceSettings] = {}
+    others: dict[str, DeviceSettings] = Field(default_factory=dict)
     """Further devices by name, whose points can be read and written."""
     mqtt: BrokerSettings = BrokerSettings()
     """The broker for MQTT devices, prices and Home Assistant."""

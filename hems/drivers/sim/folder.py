@@ -1,0 +1,74 @@
+"""A running simulator's folder: how another process sees it, and makes it fail."""
+
+import csv
+import json
+import os
+from collections import deque
+from dataclasses import asdict, astuple, fields
+from pathlib import Path
+from typing import Any
+
+from hems.drivers.sim.faults import Fault, check_fault
+from hems.drivers.sim.house import Command, Interval, State
+from hems.drivers.sim.simulator import Simulator
+from hems.errors import InputError
+from hems.readers.text import read_text
+
+FORMAT = 1
+
+_MAX_BYTES = 100_000
+
+
+def read_state(folder: Path) -> State:
+    path = folder / "state.json"
+    text = read_text(path, _MAX_BYTES)
+    try:
+        tree = json.loads(text)
+        if tree.pop("format") != FORMAT:
+            raise ValueError("another format")
+        return State(**tree | {"interval": Interval(**tree["interval"])})
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path}: this is no state of the simulator. Start afresh.") from None
+
+
+class SimFolder:
+    def __init__(self, path: Path, simulator: Simulator, faults: list[str], resume: bool) -> None:
+        self._path, self._simulator = path, simulator
+        self._faults = set(faults)
+        path.mkdir(parents=True, exist_ok=True)
+        self.replace("faults", "".join(f"{fault}\n" for fault in faults))
+        for name, row in (("commands.csv", Command), ("intervals.csv", Interval)):
+            if not (resume and (path / name).exists()):
+                self.replace(name, ",".join(field.name for field in fields(row)) + "\n")
+
+    def replace(self, name: str, text: str) -> None:
+        """A reader sees the old file or the new, never half of one."""
+        partial = self._path / f".{name}.partial"
+        partial.write_text(text)
+        os.replace(partial, self._path / name)
+
+    def record(self) -> None:
+        house = self._simulator.house
+        state = house.state()
+        self._append("commands.csv", house.commands)
+        self._append("intervals.csv", house.intervals)
+        self.replace("state.json", json.dumps({"format": FORMAT, **asdict(state)}))
+
+    def obey(self) -> None:
+        """Make the faults those that the file `faults` lists."""
+        path = self._path / "faults"
+        wanted = set(read_text(path, _MAX_BYTES).split()) if path.exists() else set()
+        for fault in wanted:
+            check_fault(fault)
+        for fault in sorted(wanted ^ self._faults):
+            self._simulator.fault(fault, fault in wanted)
+        if Fault.REBOOT in wanted:  # struck off, to show that it is done
+            wanted.remove(Fault.REBOOT)
+            self.replace("faults", "".join(f"{fault}\n" for fault in sorted(wanted)))
+        self._faults = wanted
+
+    def _append(self, name: str, rows: deque[Any]) -> None:
+        if rows:
+            with (self._path / name).open("a", newline="") as file:
+                writer = csv.writer(file, lineterminator="\n")
+                writer.writerows([astuple(rows.popleft()) for _ in range(len(rows))])

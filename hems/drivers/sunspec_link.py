@@ -1,0 +1,200 @@
+"""SunSpec over Modbus TCP, by pysunspec2: one unit's models, read and written as numbers."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from math import isfinite, nan
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP, SunSpecModbusClientError
+from sunspec2.modbus.modbus import ModbusClientError, ModbusClientException
+
+from hems.drivers.base import Cause, DeviceError, Sample
+from hems.settings.devices import DeviceSettings
+
+if TYPE_CHECKING:
+    from hems.drivers.factory import LinkSetup
+
+Result = TypeVar("Result")
+
+MODBUS_PORT = 502
+
+_LARGEST_EXPONENT = 10
+_TIMEOUTS_A_CALL = 3
+
+
+class Unit:
+    """One Modbus unit. Everything but `run` and `close` is for the work given to `run`."""
+
+    def __init__(self, name: str, device: DeviceSettings) -> None:
+        self.name = name
+        self.reconnects = 0
+        self.writes = 0
+        self._settings = device
+        self._address = f"{device.host}:{device.port or MODBUS_PORT}, unit {device.unit_id}"
+        self._device: Any = None
+        self._connected_before = False
+        # In an agent, sockets are gevent's, and work only in the thread that made them. A thread
+        # of its own also bounds what a socket's timeout does not, such as looking up a name.
+        self._thread = ThreadPoolExecutor(1, f"sunspec-{name}")
+
+    def run(self, work: Callable[[], Result]) -> Result:
+        """Connect if need be, and do the work. Work that is late keeps its place in the order."""
+        task = self._thread.submit(self._attempt, work)
+        try:
+            return task.result(_TIMEOUTS_A_CALL * self._settings.timeout_s)
+        except TimeoutError:
+            task.cancel()
+            detail = f"{self._address} did not answer in time"
+            raise DeviceError(self.name, Cause.UNREACHABLE, detail) from None
+
+    def close(self) -> None:
+        self._thread.submit(self._disconnect)
+
+    def has(self, model_id: int) -> bool:
+        return model_id in self._device.models
+
+    def first(self, model_ids: Sequence[int], what: str) -> int:
+        for model_id in model_ids:
+            if self.has(model_id):
+                return model_id
+        found = ", ".join(str(model.model_id) for model in self._device.model_list)
+        detail = f"{self._address} has no {what} (its models are {found}). Check unit_id"
+        raise DeviceError(self.name, Cause.UNSUPPORTED, detail)
+
+    def fresh(self, model_id: int) -> Any:
+        """The model, with values and scale factors from one read."""
+        model = self._device.models[self.first([model_id], f"model {model_id}")][0]
+        model.read()
+        return model
+
+    def number(self, point: Any) -> float:
+        value = scaled(point)
+        if not isfinite(value):
+            raise DeviceError(self.name, Cause.NO_VALUE, f"it gives no value for {_label(point)}")
+        return value
+
+    def write(self, *values: tuple[Any, float]) -> None:
+        """Write neighbouring points in one request. Each then holds the value as it was sent."""
+        data = b""
+        for point, value in values:
+            factor = _factor(point)
+            if not isfinite(factor):
+                detail = f"it gives no scale factor for {_label(point)}"
+                raise DeviceError(self.name, Cause.NO_VALUE, detail)
+            with self._refusal(point, value):
+                counts = value / factor
+                point.set_value(counts if "float" in point.pdef["type"] else round(counts))
+                data += point.get_mb()
+        self.writes += 1
+        first, value = values[0]
+        with self._refusal(first, value, ModbusClientException):
+            self._device.write(first.model.model_addr + first.offset, data)
+
+    @contextmanager
+    def _refusal(self, point: Any, value: float, kind: type = Exception) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if not isinstance(error, kind):
+                raise
+            detail = f"{_label(point)} does not take {value:g} ({error})"
+            raise DeviceError(self.name, Cause.REFUSED, detail) from None
+
+    def _attempt(self, work: Callable[[], Result]) -> Result:
+        # Devices close idle connections, so a failure on an old one earns a try on a new one.
+        if self._device is not None:
+            try:
+                return work()
+            except DeviceError:
+                raise
+            except Exception:
+                self._disconnect()
+        try:
+            self._connect()
+            return work()
+        except DeviceError:
+            raise
+        except Exception as error:
+            self._disconnect()
+            raise self._explained(error) from None
+
+    def _connect(self) -> None:
+        settings = self._settings
+        self._device = SunSpecModbusClientDeviceTCP(
+            settings.unit_id, settings.host, settings.port or MODBUS_PORT, settings.timeout_s
+        )
+        self._device.connect()
+        self._device.scan(connect=False, full_model_read=False)
+        self.reconnects += self._connected_before
+        self._connected_before = True
+
+    def _disconnect(self) -> None:
+        if self._device is not None:
+            self._device.disconnect()
+        self._device = None
+
+    def _explained(self, error: Exception) -> DeviceError:
+        text = " ".join(str(error).split())
+        scan = isinstance(error, SunSpecModbusClientError)
+        if scan and "time" not in text.lower():
+            detail = f"{self._address} has no SunSpec registers. Check unit_id, and that it is on"
+            return DeviceError(self.name, Cause.UNSUPPORTED, detail)
+        if scan:
+            return DeviceError(self.name, Cause.UNREACHABLE, f"{self._address} does not answer")
+        if isinstance(error, OSError | ModbusClientError):
+            detail = f"{self._address} cannot be reached ({text})"
+            return DeviceError(self.name, Cause.UNREACHABLE, detail)
+        detail = f"{self._address} gave an answer that is not SunSpec ({text})"
+        return DeviceError(self.name, Cause.NO_VALUE, detail)
+
+
+def scaled(point: Any) -> float:
+    """NaN if the point or its scale factor is unimplemented; pysunspec2 would skip the factor."""
+    return point.value * _factor(point) if isinstance(point.value, int | float) else nan
+
+
+def _factor(point: Any) -> float:
+    exponent = point.pdef.get("sf", 0)
+    if isinstance(exponent, str):
+        exponent = (point.group.points.get(exponent) or point.model.points[exponent]).value
+    return nan if exponent is None or abs(exponent) > _LARGEST_EXPONENT else 10.0**exponent
+
+
+def _label(point: Any) -> str:
+    return f"{point.model.model_id}.{point.pdef['name']}"
+
+
+class SunSpecLink:
+    """Any SunSpec points, named in a device file."""
+
+    def __init__(self, setup: "LinkSetup") -> None:
+        self._unit = Unit(setup.name, setup.device)
+        self._places: dict[str, tuple[int, str]] = {}
+        for name, point in setup.file.points.items():
+            model, _, inner = str(point.sunspec).partition(".")
+            self._places[name] = int(model), inner
+
+    @property
+    def reconnects(self) -> int:
+        return self._unit.reconnects
+
+    def read(self, names: Sequence[str]) -> Mapping[str, Sample]:
+        return self._unit.run(
+            lambda: {name: Sample(scaled(point)) for name, point in self._fresh(names).items()}
+        )
+
+    def write(self, name: str, value: float) -> None:
+        self._unit.run(lambda: self._unit.write((self._fresh([name])[name], value)))
+
+    def close(self) -> None:
+        self._unit.close()
+
+    def _fresh(self, names: Sequence[str]) -> dict[str, Any]:
+        places = {name: self._places[name] for name in names}
+        models = {number: self._unit.fresh(number) for number in {n for n, _ in places.values()}}
+        for number, inner in places.values():
+            if inner not in models[number].points:
+                detail = f"model {number} has no point {inner}. Mend the device file"
+                raise DeviceError(self._unit.name, Cause.UNSUPPORTED, detail)
+        return {name: models[number].points[inner] for name, (number, inner) in places.items()}
