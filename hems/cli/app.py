@@ -6,6 +6,7 @@ from hems.cli import (
     bill,
     compare,
     demo,
+    device_sim,
     forecast,
     inspect,
     run,
@@ -30,6 +31,7 @@ app.command("compare")(compare.command)
 app.command("bill")(bill.command)
 app.command("inspect")(inspect.command)
 app.command("forecast")(forecast.command)
+app.command("device-sim")(device_sim.command)
 study.command("cardwell")(study_cardwell.command)
 study.command("kiedanski")(study_kiedanski.command)
 app.add_typer(study, name="study")

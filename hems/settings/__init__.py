@@ -4,7 +4,7 @@ from datetime import date
 from typing import Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hems.errors import nearest
 from hems.settings.base import Section
@@ -28,7 +28,7 @@ class Settings(Section):
     end: date | None = None
     """The local date to stop before."""
     strategy: str = "auto"
-    strategy_options: dict[str, Any] = {}
+    strategy_options: dict[str, Any] = Field(default_factory=dict)
     """Passed untouched to a strategy of your own."""
     data: DataSettings = DataSettings()
     pv: PvSettings = PvSettings()
