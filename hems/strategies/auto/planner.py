@@ -123,7 +123,8 @@ def make_plan(
             pairs = [(_HAIR * held, max(_HAIR * once, 1.001 * held)) for held, once in steps]
             levels = np.unique([*np.ravel(pairs), max(top, pairs[-1][1]) + store.power_kw])
         else:
-            levels = base + (top - base) * np.linspace(0, 1, K.levels) ** K.power
+            levels = base + (top - base) * (np.arange(K.levels) / (K.levels - 1)) ** K.power
+            levels[-1] += store.power_kw
         charges = cost.at(levels)
         peak_price = float((charges[-1] - charges[0]) / (levels[-1] - levels[0]))
         beyond = (period_end - stages.end) / DAY_S

@@ -1,5 +1,5 @@
 class K:
-    days = 48
+    days = 32
     half = 30.0
     season = 0.5
     kind = 0.5
@@ -11,9 +11,9 @@ class K:
     own = 1.0
     floor = 0.01
     points = 16
-    levels = 8
-    power = 1.7
-    horizon = 42
+    levels = 10
+    power = 2.0
+    horizon = 34
     capx = 1.1
     theta = 0.7
     spread = 0.15
