@@ -31,6 +31,7 @@ _log = logging.getLogger(__name__)
 class HomeAgent(Agent):
     """An agent is its `work` method: a plain loop of receiving, computing and publishing."""
 
+    core: Any  # VOLTTRON declares a type for it that lacks `run` and `stop`
     hears: ClassVar[tuple[type[Span], ...]] = ()
 
     def __init__(self, config: AgentConfig, settings: Settings, **connection: Any) -> None:

@@ -18,7 +18,7 @@ from volttron.utils import ClientContext
 
 from hems.agents.base import HomeAgent
 from hems.agents.config import AgentConfig, Role
-from hems.agents.reports import Report
+from hems.agents.reports import Report, WarningReporter
 from hems.errors import HemsError
 from hems.readers.settings_file import load_settings
 
@@ -34,19 +34,18 @@ _AGENTS = {
     Role.FORECAST: "hems.agents.forecast:ForecastAgent",
 }
 
-_log = logging.getLogger(__name__)
-
 
 def main() -> NoReturn:
     setup_logging(logging.WARNING)
     if "AGENT_CONFIG" not in os.environ:
         sys.exit("volttron-hems is one agent, for VOLTTRON to start. For the command, run hems.")
     config = AgentConfig.model_validate_json(Path(os.environ["AGENT_CONFIG"]).read_bytes())
+    logging.getLogger("hems").addHandler(WarningReporter(config.role, config.report_fd))
     exit_code = 0
     try:
         _serve(config)
     except (Exception, gevent.Timeout) as error:
-        _log.exception("The %s agent failed", config.role)
+        logging.exception("The %s agent failed", config.role)
         if isinstance(error, HemsError):
             text, exit_code = str(error), error.exit_code
         else:

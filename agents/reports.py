@@ -1,5 +1,6 @@
 """What an agent tells the command that started it: a line of JSON at a time, down a pipe."""
 
+import logging
 import os
 from typing import Literal
 
@@ -11,7 +12,7 @@ _LONGEST_TEXT_BYTES = 3000
 
 class Report(BaseModel):
     sender: str
-    event: Literal["progress", "done", "failed"]
+    event: Literal["progress", "warning", "done", "failed"]
     fraction: float = 0.0
     text: str = ""
     exit_code: int = 1
@@ -22,3 +23,14 @@ class Report(BaseModel):
         text = self.text.encode(errors="replace")[:_LONGEST_TEXT_BYTES].decode(errors="ignore")
         line = self.model_copy(update={"text": text}).model_dump_json()
         os.write(fd, line.encode() + b"\n")
+
+
+class WarningReporter(logging.Handler):
+    """Passes the library's warnings on, so that `run` shows what `simulate` would."""
+
+    def __init__(self, sender: str, fd: int | None) -> None:
+        super().__init__(logging.WARNING)
+        self._sender, self._fd = sender, fd
+
+    def emit(self, record: logging.LogRecord) -> None:
+        Report(sender=self._sender, event="warning", text=record.getMessage()).send(self._fd)

@@ -14,10 +14,13 @@ import shutil
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import gevent
 from gevent.event import Event
+from gevent.socket import wait_read
 from volttron.client.known_identities import AUTH, CONTROL_CONNECTION
 from volttron.types.agent_context import AgentOptions
 from volttron.types.auth.auth_credentials import CredentialsFactory
@@ -26,23 +29,31 @@ from volttron.utils import ClientContext
 from hems.errors import HemsError
 
 LEND_WITHIN_S = 60.0
-REVOKE_WITHIN_S = 8.0
+REVOKE_WITHIN_S = 6.0
 _GREETING_S = 3.0
 
 
 def main() -> None:
     scratch, identities = Path(sys.argv[1]), sys.argv[2:]
     home = Path(ClientContext.get_volttron_home())
-    try:
-        _call_auth(home, "create_credentials", identities, LEND_WITHIN_S)
-        os.write(sys.stdout.fileno(), f"{ClientContext.get_address()}\n".encode())
-        sys.stdin.read()
-    except HemsError as error:
-        sys.exit(str(error))
-    finally:
-        if not home.is_relative_to(scratch):  # a private platform is thrown away whole
-            _revoke(home, identities)
+    lending = gevent.spawn(_lend, home, identities)
+    run_over = gevent.spawn(wait_read, sys.stdin.fileno())
+    lending.link_exception(lambda _: run_over.kill())
+    run_over.join()
+
+    lending.join(_GREETING_S)
+    lending.kill()
+    if not home.is_relative_to(scratch):  # a private platform is thrown away whole
+        _revoke(home, identities)
+    if lending.exception:
+        sys.exit(str(lending.exception))  # the command reads this from the scratch folder
     shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _lend(home: Path, identities: Sequence[str]) -> None:
+    _call_auth(home, "create_credentials", identities, LEND_WITHIN_S)
+    with suppress(BrokenPipeError):
+        os.write(sys.stdout.fileno(), f"{ClientContext.get_address()}\n".encode())
 
 
 def _revoke(home: Path, identities: Sequence[str]) -> None:
@@ -53,8 +64,8 @@ def _revoke(home: Path, identities: Sequence[str]) -> None:
             _call_auth(home, "remove_agent", lent, REVOKE_WITHIN_S)
     except HemsError as error:
         print(error, file=sys.stderr)
-    for file in files.values():  # what a platform that is down could not remove itself
-        file.unlink(missing_ok=True)
+    for name in lent:  # what a platform that is down could not remove itself
+        files[name].unlink(missing_ok=True)
 
 
 def _is_listening(home: Path) -> bool:
@@ -71,9 +82,11 @@ def _call_auth(home: Path, method: str, identities: Sequence[str], within_s: flo
             while not _lock(turn):
                 gevent.sleep(0.05)
             control = _connect(home)
-            for name in identities:
-                control.vip.rpc.call(AUTH, method, identity=name).get()
-            control.core.stop()
+            try:
+                for name in identities:
+                    control.vip.rpc.call(AUTH, method, identity=name).get()
+            finally:
+                control.core.stop(timeout=1.0)
             time.sleep(0.05)  # for the platform to see the connection close
     finally:
         os.close(turn)
@@ -87,11 +100,11 @@ def _lock(fd: int) -> bool:
     return True
 
 
-def _connect(home: Path) -> Agent:
+def _connect(home: Path) -> Any:
     """The platform ignores a connection made while a vctl is at work, so try until greeted."""
     file = home / "credentials_store" / f"{CONTROL_CONNECTION}.json"
     while True:
-        control = Agent(
+        control: Any = Agent(
             credentials=CredentialsFactory.load_credentials_from_file(file),
             options=AgentOptions(enable_store=False),
             address=ClientContext.get_address(),

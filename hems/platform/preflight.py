@@ -20,9 +20,9 @@ def check_run(
 ) -> list[Role]:
     """Do what each agent does first, and return the agents that the run needs."""
     strategies.canonical(settings.strategy)
-    check_out(out, settings)
     if not can_write(out):
         raise InputError(f"Cannot write to {out}: Permission denied. Name another with --out.")
+    check_out(out, settings)
     profile = read_home(settings, progress).profile
     tariff = open_tariff(settings)
     bill(tariff, profile.timeline, profile.net_kw)
@@ -37,5 +37,5 @@ def check_run(
 
 def can_write(folder: Path) -> bool:
     """Whether this user could make the folder, or write in it if it is there."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.isdir(path))
     return os.access(nearest, os.W_OK | os.X_OK)

@@ -53,13 +53,16 @@ class Child:
                 os._exit(1)
 
         with log.open("ab") as output:
+            popen.setdefault("stdin", subprocess.DEVNULL)
+            popen.setdefault("stdout", output)
             self.process = subprocess.Popen(
                 # -P: a file in the working folder must not stand in for a module.
                 [sys.executable, "-P", "-m", *module],
                 env=os.environ | dict(env),
+                stderr=output,
                 start_new_session=True,
                 preexec_fn=die_with_parent if dies_with_parent else None,
-                **{"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output} | popen,
+                **popen,
             )
 
     def ending(self) -> str | None:

@@ -1,5 +1,6 @@
 """One run's processes: the platform, the agents and their credentials, from start to stop."""
 
+import logging
 import os
 import secrets
 import select
@@ -20,7 +21,9 @@ from hems.readers.settings_file import settings_yaml
 from hems.settings import Settings
 
 OBSERVER = "observer"
-TIDY_WITHIN_S = 10.0
+TIDY_WITHIN_S = 12.0
+
+_log = logging.getLogger(__name__)
 
 
 class Replay:
@@ -99,6 +102,8 @@ class Replay:
                     raise error(self.platform.ending() or report.text)
                 if report.event == "done":
                     self._done.add(report.sender)
+                elif report.event == "warning":
+                    _log.warning("%s", report.text)
                 elif progress:
                     progress(report.fraction)
             if ending := self.platform.ending() or next(filter(None, endings), None):

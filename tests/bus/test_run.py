@@ -23,7 +23,7 @@ ROOT = Path(__file__).resolve().parents[2]
 as_root = pytest.mark.skipif(os.getuid() != 0, reason="only root can change user")
 
 SLOW_STRATEGY = """
-import time
+import logging, time
 from hems.strategies import Decision, Strategy
 
 class Slow(Strategy):
@@ -34,6 +34,7 @@ class Slow(Strategy):
 
     def look_ahead(self, future):
         print("thinking")
+        logging.getLogger("hems.slow").warning("This takes a while.")
         time.sleep(5)
         self.notes = [f"Saw {self.past} intervals behind and {len(future)} ahead."]
 
@@ -90,6 +91,7 @@ def test_a_slow_plug_in_gets_past_and_future_over_the_bus_and_is_waited_for(tmp_
     assert done.returncode == 0, done.stderr
     summary = json.loads(done.stdout)
     assert summary["foresight"]
+    assert "This takes a while." in done.stderr
     assert "Saw 96 intervals behind and 60 ahead." in summary["notes"]
     ledger = (tmp_path / "bus" / "ledger.csv").read_text(encoding="utf-8")
     assert ledger.count('"thirds, ""sevenths"" é"') == 60

@@ -71,6 +71,15 @@ def test_kill_9_of_the_command_leaves_none_of_its_five_agents_nor_its_platform(u
     assert not scratch.exists()
 
 
+def test_kill_9_of_the_command_while_it_starts_leaves_no_process(tmp_path, background):
+    run = background("run", "--settings", write_home(tmp_path, 96))
+    run.until(lambda: len(run.children()) >= 2, "the platform and the keeper")
+    children = run.children()
+    run.process.kill()
+
+    wait_for(lambda: not any(map(is_alive, children)), "the children to end", SOON_S)
+
+
 def test_a_half_written_row_is_dropped(tmp_path):
     (tmp_path / "ledger.csv").write_text("start,load_kw\nnoon,1.5\none,2.")
     assert salvage(tmp_path, None).endswith("holds the intervals up to noon.")
