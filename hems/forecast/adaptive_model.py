@@ -18,17 +18,17 @@ _LEAST_SPREAD_KW = 0.01
 class Tuning(NamedTuple):
     """Chosen on the CityLearn homes. Memories are counted in the days that a shape has seen."""
 
-    slow_days: float = 20.0
-    fast_days: float = 4.0
-    day_type_days: float = 12.0
+    slow_days: float = 10.0
+    fast_days: float = 1.0
+    day_type_days: float = 6.0
     weekday_days: float = 8.0
-    short_hours: float = 3.0
+    short_hours: float = 6.0
     long_hours: float = 24.0
     regression_days: float = 120.0
-    prior_hours: float = 24.0  # the weight of the starting guess, as hours of data
+    prior_hours: float = 96.0  # the weight of the starting guess, as hours of data
     prior_fade_hours: float = 2.0
     spread_days: float = 14.0
-    quantile_step: float = 0.02
+    quantile_step: float = 0.005
 
 
 class State(NamedTuple):

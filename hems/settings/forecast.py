@@ -44,7 +44,7 @@ class MpcSettings(Section):
     """How often it plans again, counted from local midnight."""
     follow: Literal["grid", "power"] = "grid"
     """Between plans, keep the grid in the planned band, or the battery at the planned power."""
-    caution: Fraction = 0.5
+    caution: Fraction = 0.2
     """Peaks are planned for this far from the forecast towards its highest quantile."""
     surprise_minutes: NonNegative = 60.0
     """How long the forecast's present error is expected to last. Zero: this interval alone."""

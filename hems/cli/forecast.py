@@ -1,0 +1,92 @@
+"""hems forecast"""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hems.cli.console import progress, say, show_json
+from hems.cli.options import Options, home_options
+from hems.cli.simulate import read_with_progress
+
+if TYPE_CHECKING:
+    from hems.forecast.backtest import Backtest
+
+_HELP = "Of adaptive, persistence, weekday-average, sarima, gaussian, truth, and plug-ins."
+
+
+@home_options
+def command(
+    options: Options,
+    methods: Annotated[str | None, Option("--methods", metavar="A,B", help=_HELP)] = None,
+) -> None:
+    """Backtest forecasters: by default the one in the settings, beside two simple ones.
+
+    Example: hems forecast --data home.csv --methods adaptive,persistence
+    """
+    from hems.control.results import write_json
+    from hems.forecast.backtest import backtest
+    from hems.forecast.methods import forecaster_class
+
+    settings = options.settings()
+    own = settings.forecast.method
+    listed = [name.strip() for name in (methods or "").split(",") if name.strip()]
+    names = list(dict.fromkeys(listed or [own, "persistence", "weekday-average"]))
+    for name in names:
+        forecaster_class(name)
+    home = read_with_progress(settings)
+
+    # Outside forecasts get a row of their own, so that what they add can be seen.
+    runs = {name: settings.changed(forecast={"method": name, "file": None}) for name in names}
+    if settings.forecast.file:
+        runs = {f"{settings.forecast.file.name} over {own}": settings} | runs
+    results = {}
+    for label, variant in runs.items():
+        with progress(f"Backtesting {label}") as report:
+            results[label] = backtest(variant, home, report)
+
+    document = {
+        "format": 1,
+        "horizon_hours": settings.forecast.horizon_hours,
+        "every_minutes": settings.forecast.every_minutes,
+        "results": [asdict(result) | {"method": label} for label, result in results.items()],
+    }
+    if options.out:
+        write_json(options.out / "forecast.json", document)
+        say(f"Results are in {options.out}")
+    if options.json:
+        show_json(document)
+    else:
+        _show(results, settings.forecast.horizon_hours)
+    for note in home.notes:
+        say(f"Note: {note}")
+
+
+def _show(results: "dict[str, Backtest]", hours: float) -> None:
+    from hems.report.tables import Cell, Table, show
+
+    rows: list[list[Cell]] = [
+        [
+            label + (" (looks ahead)" if result.foresight else ""),
+            result.net.mae_kw,
+            result.net.rmse_kw,
+            result.net_first_hour.rmse_kw,
+            None if result.net.mad_mean is None else f"{result.net.mad_mean:.0%}",
+            result.net.nrmse,
+            result.load.nrmse,
+            result.pv.nrmse,
+        ]
+        for label, result in results.items()
+    ]
+    columns = ["Method", "MAE\nkW", "RMSE\nkW", "First hour\nRMSE kW", "MAD/\nMEAN", "NRMSE"]
+    note = "MAD/MEAN and NRMSE divide by the mean, which PV can bring near zero."
+    title = f"Errors in the net load over the next {hours:g} hours"
+    show(Table(title, [*columns, "Load\nNRMSE", "PV\nNRMSE"], rows, note))
+    rows = [
+        [label, f"{score.level:.0%}", f"{score.coverage:.1%}", f"{score.pinball_kw:.3f}"]
+        for label, result in results.items()
+        for score in result.quantiles
+    ]
+    if rows:
+        columns = ["Method", "Quantile", "Outcomes below", "Pinball loss kW"]
+        show(Table("Quantiles of the net load", columns, rows))

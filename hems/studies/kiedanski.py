@@ -1,0 +1,132 @@
+"""Kiedanski, Hashmi, Bušić and Kofman (2019): what a forecast is worth to a home battery."""
+
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from hems.home.profile import HomeData
+from hems.report.tables import Cell, Table
+from hems.settings import Settings
+from hems.studies.base import Study
+from hems.studies.kiedanski_experiment import BATTERIES, TARIFFS, Experiment, experiment
+from hems.studies.kiedanski_findings import findings
+from hems.studies.kiedanski_measures import POWERWALL, Measures
+from hems.timeline import local_time
+
+_PAPER_METHODS = ("persistence", "gaussian", "weekday-average", "sarima")
+_PAPER_YEARS = {  # Table III: those four methods, then perfect information
+    "P1": (89, 58, 83, 94, 54),
+    "P2": (51, 31, 45, 63, 29),
+    "P3": (39, 23, 33, 49, 21),
+    "P4": (26, 19, 27, 26, 18),
+    "P5": (21, 15, 21, 24, 14),
+}
+
+
+def run_home(
+    name: str,
+    settings: Settings,
+    home: HomeData,
+    weekends: bool = False,
+    progress: Callable[[float], None] = lambda done: None,
+) -> Experiment:
+    """The paper's forecasts, SARIMA only if statsmodels is installed, and hems's default."""
+    methods = [m for m in _PAPER_METHODS if m != "sarima" or find_spec("statsmodels")]
+    return experiment(name, settings, home, [*methods, "adaptive"], weekends, progress)
+
+
+def study(homes: Sequence[Experiment]) -> Study:
+    m = Measures(homes, list(dict.fromkeys(method for method, _ in homes[0].errors)))
+    tables = [_homes(m), _opportunity(m), *(_losses(m, battery) for battery in BATTERIES)]
+    found = findings(m)
+    if "sarima" not in m.methods:
+        found.append('SARIMA was left out. For it, run: pip install "volttron-hems[sarima]"')
+    title = "Kiedanski and others (2019): sensitivity to forecast errors"
+    return Study(title, [*tables, _payback(m)], found, _data(m))
+
+
+def _label(method: str) -> str:
+    return method + {"gaussian": " (looks ahead)", "adaptive": " (hems)"}.get(method, "")
+
+
+def _dates(home: Experiment) -> list[str]:
+    lines = (day.timeline for day in home.days)
+    return [local_time(line.start, line.timezone).date().isoformat() for line in lines]
+
+
+def _homes(m: Measures) -> Table:
+    rows: list[list[Cell]] = []
+    for home in m.homes:
+        alone, dates = Measures([home], m.methods), _dates(home)
+        losses = [alone.loss(POWERWALL, "P1", method, m.periods[0]) for method in m.methods]
+        rows.append([home.home, f"{dates[0]} to {dates[-1]}", len(dates), *losses])
+    columns = ["Home", "Dates", "Days", *(f"G\n{method}" for method in m.methods)]
+    note = f"G is for the Powerwall under P1, replanning every {m.periods[0]} minutes."
+    return Table("Homes", columns, rows, note)
+
+
+def _opportunity(m: Measures) -> Table:
+    rows: list[list[Cell]] = [[b, *(m.opportunity(b, t) for t in TARIFFS)] for b in BATTERIES]
+    return Table("Saving with perfect information, EUR a day", ["Battery", *TARIFFS], rows)
+
+
+def _losses(m: Measures, battery: str) -> Table:
+    rows: list[list[Cell]] = []
+    for method, minutes in product(m.methods, m.periods):
+        mad_mean, nrmse = (float(np.median(days)) for days in m.errors(method, minutes))
+        days = m.savings(battery, "P1", method, minutes)
+        losses = [m.loss(battery, tariff, method, minutes) for tariff in TARIFFS]
+        lost = int((days < -1e-9).sum())
+        rows.append([_label(method), minutes, f"{mad_mean:.0%}", nrmse, *losses, lost])
+    columns = ["Forecast", "Replan\nminutes", "MAD/\nMEAN", "NRMSE"]
+    columns += [*(f"G\n{tariff}" for tariff in TARIFFS), "Days lost\nunder P1"]
+    note = "G: 0 is perfect information, 1 is no battery, more is a loss. Errors: the median day's."
+    return Table(f"Forecast error and lost gain: {battery}", columns, rows, note)
+
+
+def _payback(m: Measures) -> Table:
+    rows = []
+    for tariff in TARIFFS:
+        paper = dict(zip((*_PAPER_METHODS, None), _PAPER_YEARS[tariff], strict=True))
+        row: list[Cell] = [tariff]
+        for method in (*m.methods, None):
+            years = m.payback_years(tariff, method)
+            here = "never" if years is None else f"{years:.0f}"
+            row.append(f"{here} ({paper[method]})" if method in paper else here)
+        rows.append(row)
+    note = f"Replanning every {m.periods[0]} minutes. In brackets, the paper's home 5403."
+    return Table("Years to pay for a Powerwall", ["Tariff", *m.methods, "perfect"], rows, note)
+
+
+def _data(m: Measures) -> dict[str, Any]:
+    return {
+        "homes": [{"home": home.home, "dates": _dates(home)} for home in m.homes],
+        "opportunity": [
+            {"battery": battery, "tariff": tariff, "saving_a_day": m.opportunity(battery, tariff)}
+            for battery, tariff in product(BATTERIES, TARIFFS)
+        ],
+        "results": [
+            {
+                "battery": battery,
+                "tariff": tariff,
+                "method": method,
+                "foresight": method == "gaussian",
+                "replan_minutes": minutes,
+                "mad_mean": float(np.median(m.errors(method, minutes)[0])),
+                "nrmse": float(np.median(m.errors(method, minutes)[1])),
+                "g": m.loss(battery, tariff, method, minutes),
+                "daily_savings": m.savings(battery, tariff, method, minutes).tolist(),
+            }
+            for battery, tariff, method, minutes in product(
+                BATTERIES, TARIFFS, m.methods, m.periods
+            )
+        ],
+        "payback": [
+            {"tariff": tariff, "method": name or "perfect", "years": m.payback_years(tariff, name)}
+            for tariff in TARIFFS
+            for name in (*m.methods, None)
+        ],
+    }
