@@ -17,7 +17,7 @@ class Perfect(Strategy):
 
     def look_ahead(self, future: Profile) -> None:
         settings = self.setup.settings
-        plan = optimise(settings, self.setup.tariff, future, 180.0)
+        plan = optimise(settings, self.setup.tariff, future, settings.perfect.time_limit_s)
         orders = decisions(plan.battery_kw, plan.curtailed_kw, plan.grid_kw)
         self._orders = dict(zip(future.timeline.starts.tolist(), orders, strict=True))
         self.notes = list(plan.notes)

@@ -45,7 +45,7 @@ def tier_edges(tariff: Tariff, period: Period, present: Sequence[int]) -> list[T
         for number, (below, above) in enumerate(pairwise(row.tiers), start=1):
             key = (below.up_to_kwh or 0.0) * days, row.tiers_per == "day"
             edge = edges.setdefault(key, TierEdge(*key, np.zeros(len(rows)), {}))
-            edge.rise[index] = above.price - below.price
+            edge.rise[index] = round(above.price - below.price, 12)  # equal rises stay equal
             edge.tier[index] = number
     return [edges[key] for key in sorted(edges)]
 

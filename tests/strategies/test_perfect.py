@@ -106,6 +106,18 @@ def test_it_cycles_only_when_the_spread_pays_for_the_wear(wear, moved_kw):
     assert plan.battery_kw == pytest.approx([moved_kw, -moved_kw])
 
 
+def test_tiers_that_rise_in_one_row_only_are_shared_pro_rata():
+    tiers = [{"up_to_kwh": 2, "price": 0.1}, {"price": 0.9}]
+    energy = [{"hours": "1-2", "tiers": tiers}, {"price": 0.3}]
+    battery = IDEAL | {"round_trip_efficiency": 0.81}
+    plan = plan_for(hours_of([1, 3]), battery=battery, tariff={"energy": energy})
+    charged = np.linspace(0, 2, 2001)
+    first, second = 1 + charged, 3 - 0.81 * charged
+    costs = 0.3 * first + second * (0.1 + 0.8 * (1 - 2 / (first + second)))
+    assert plan.cost == pytest.approx(costs.min(), abs=1e-5)
+    assert plan.lower_bound == pytest.approx(costs.min(), abs=1e-4)
+
+
 def test_out_of_time_it_still_runs_and_says_that_it_is_no_bound():
     settings = make_settings(strategy="perfect", perfect={"time_limit_s": 1e-9})
     summary = simulate(settings, random_home(1, 2)).summary
@@ -126,19 +138,23 @@ def random_tariff(rng, kwh, kw):
     edges = np.sort(rng.uniform(0.1, 1.0, rng.integers(1, 3)) * kwh).round(2).tolist()
     per = rng.choice(["month", "day-pooled"] + ["day"] * (metering != "kwh"))
     tiered = chance(0.5)
+    in_order = metering != "kwh" and chance(0.5)
+    added = [0.0, *rng.uniform(-0.05, 0.3, 2)]
     energy = []
     for hours in ("22:30-01:00", "01:00-02:00, 15:00-20:00", None):
-        tiers = [{"up_to_kwh": edge, "price": price()} for edge in (*edges, None)]
+        # Pro-rata tiers that rise differently by row are slow to prove, and have their own test.
+        prices = [price() for _ in added] if in_order else np.add(price(), added).tolist()
+        tiers = [{"up_to_kwh": e, "price": p} for e, p in zip((*edges, None), prices, strict=False)]
         priced = {"tiers": tiers, "tiers_per": str(per)} if tiered else {"price": price()}
         energy.append({"hours": hours} | priced)
-    energy.insert(0, {"months": "Jul", "hours": "00:00-01:00", "price": price()})
+    energy[1]["months"] = str(rng.choice(["Jun", "Jul"]))
     tariff = {"energy": energy, "fixed": 3, "demand": []}
     if metering == "kwh":
         tariff["net_metering"] = {"true_up_month": rng.choice([6, 12]).item(), "true_up_price": 0.2}
     else:
         rows = [{"hours": "00:00-18:00", "price": price()}, {"price": price()}]
         tariff["export"] = ["none", "retail", 0.01, rows][rng.integers(4)]
-        tariff["tier_split"] = str(rng.choice(["pro-rata", "in-order"]))
+        tariff["tier_split"] = "in-order" if in_order else "pro-rata"
         tariff["netting_minutes"] = 60 if chance(0.3) else None
     if metering == "money":
         tariff["net_metering"] = {"credit": "money", "true_up_month": 6, "true_up_share": 0.5}

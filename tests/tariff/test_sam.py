@@ -81,7 +81,11 @@ def homes(shared):
 def test_real_tariffs_give_sams_monthly_charges(shared, homes, tmp_path, name, home):
     urdb = json.loads((shared / "data" / "tariffs" / f"{name}.json").read_text())
     grid_kw = homes[home]
-    expected = sam(urdb, grid_kw)
+    for_sam = copy.deepcopy(urdb)
+    if name == "multi-tier":
+        # SAM refuses it unless the free period has the same tiers as the other.
+        for_sam["demandratestructure"][0] = [{"rate": 0, "max": 100}, {"rate": 0}]
+    expected = sam(for_sam, grid_kw)
     del expected["total"]
     if urdb.get("fixedchargeunits") == "$/day":
         # SAM bills 365/12 days every month. January has 31, and the year comes to the same.
@@ -128,8 +132,8 @@ def random_schedules(rng, part, per_season):
     }
 
 
-def random_rate(rng, rule):
-    per_season = int(rng.integers(1, 5))
+def random_rate(rng, rule, most_periods=4):
+    per_season = int(rng.integers(most_periods)) + 1
     unit, scale = [("kWh", 150), ("kWh daily", 5)][rng.integers(2)]
     limits = np.cumsum(rng.integers(1, 3, rng.integers(3))) * scale
 
@@ -169,6 +173,8 @@ def test_ratchets_give_sams_demand_charges(tmp_path, seed):
     grid_kw = random_year(rng)
     grid_kw *= np.repeat(rng.uniform(0.3, 2, 12), DAYS * (len(grid_kw) // 365))
     percent, earlier = int(rng.integers(50, 100)), rng.uniform(2, 12, 12).tolist()
+    # SAM would bill every time-of-use period on the one ratcheted peak, whenever that fell.
+    urdb["demandratestructure"] = [[{"rate": 0}]] * 4
     urdb |= {"lookbackpercent": percent / 100, "lookbackrange": int(rng.integers(1, 12))}
     expected = sam(
         urdb,
@@ -184,12 +190,28 @@ def test_ratchets_give_sams_demand_charges(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_true_ups_and_yearly_minimums_give_sams_bills(tmp_path, seed):
     rng = np.random.default_rng(seed)
-    urdb, grid_kw = random_rate(rng, "Net Metering"), random_year(rng)
+    # With several periods, SAM takes one's imports, already billed, off the others' credit again.
+    urdb, grid_kw = random_rate(rng, "Net Metering", most_periods=1), random_year(rng) - 0.3
     month = 12 if seed % 2 else int(rng.integers(3, 8))
     urdb |= {"mincharge": 3000 if month == 12 else 0, "minchargeunits": "$/year"}
     expected = sam(urdb, grid_kw, ur_nm_credit_month=month - 1, ur_nm_yearend_sell_rate=0.04)
     metering = {"true_up_month": month, "true_up_price": 0.04}
     assert_same(ours(urdb, grid_kw, tmp_path, net_metering=metering), expected)
+
+
+def test_the_true_up_pays_for_all_credit_left_where_sam_counts_imports_twice(tmp_path):
+    day = [[0] * 12 + [1] * 12 for _ in range(12)]
+    urdb = {
+        "energyratestructure": [[{"rate": 0.1}], [{"rate": 0.2}]],
+        "energyweekdayschedule": day,
+        "energyweekendschedule": copy.deepcopy(day),
+    }
+    grid_kw = np.zeros(8760)
+    grid_kw[[-24, -1]] = 30, -100
+    theirs = sam(urdb, grid_kw, ur_nm_yearend_sell_rate=0.04)["total"][-1]
+    mine = ours(urdb, grid_kw, tmp_path, net_metering={"true_up_price": 0.04})["total"][-1]
+    assert theirs == pytest.approx(30 * 0.1 - (100 - 30) * 0.04)
+    assert mine == pytest.approx(30 * 0.1 - 100 * 0.04)
 
 
 def test_price_series_give_sams_energy_charges(tmp_path):

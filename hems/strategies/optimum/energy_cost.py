@@ -1,14 +1,13 @@
 """Energy charges as linear expressions, in step with hems.tariff.energy."""
 
 from collections.abc import Iterator
-from math import inf
 
 import numpy as np
 
 from hems.strategies.optimum.program import Program, Sum
+from hems.strategies.optimum.tiers import ProRata, in_order
 from hems.tariff import Period, Rates, Tariff
 from hems.tariff.energy import (
-    TierEdge,
     day_slices,
     energy_rows,
     heirs,
@@ -19,9 +18,7 @@ from hems.tariff.energy import (
 )
 from hems.tariff.periodic import true_up_due
 from hems.tariff.rates import Bools, run_starts
-from hems.timeline import Floats, Ints
-
-_SHARE_BITS = 16
+from hems.timeline import Ints
 
 
 def waste_pays(tariff: Tariff, rates: Rates) -> Bools:
@@ -41,14 +38,14 @@ def waste_pays(tariff: Tariff, rates: Rates) -> Bools:
 
 
 def energy_costs(
-    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints
+    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints, pro_rata: ProRata
 ) -> Iterator[Sum]:
     """Each period's energy charges. True-up payments go straight into the objective."""
     metering = tariff.settings.net_metering
     if metering and metering.credit == "kwh":
-        yield from _net_metered(program, tariff, rates, grid, block, metering.true_up_price)
+        yield from _net_metered(program, tariff, rates, grid, block, pro_rata)
         return
-    costs = _net_billed(program, tariff, rates, grid, block)
+    costs = _net_billed(program, tariff, rates, grid, block, pro_rata)
     if metering is None:
         yield from costs
         return
@@ -62,7 +59,7 @@ def energy_costs(
 
 
 def _net_billed(
-    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints
+    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints, pro_rata: ProRata
 ) -> Iterator[Sum]:
     hours, (buy, sell) = rates.pieces.hours, rates.piece_prices
     interval = np.arange(len(buy)) // rates.split
@@ -94,16 +91,18 @@ def _net_billed(
             for days in day_slices(rates, period) if edge.daily else [slice(None)]:
                 rises, chosen = edge.rise[rows[days]], columns[days]
                 if tariff.settings.tier_split == "in-order":
-                    costs.append(_in_order(program, edge, chosen, rises, hours, home))
+                    costs.append(in_order(program, edge, chosen, rises, hours, home))
                 else:
                     kwh = {r: Sum.of(chosen[rises == r], hours) for r in np.unique(rises).tolist()}
-                    costs.append(_pro_rata(program, edge, kwh, home))
+                    costs.append(pro_rata(program, edge, kwh, home))
         yield Sum.total(costs)
 
 
 def _net_metered(
-    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints, true_up_price: float
+    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints, pro_rata: ProRata
 ) -> Iterator[Sum]:
+    metering = tariff.settings.net_metering
+    true_up_price = metering.true_up_price if metering else 0.0
     credits: dict[int, Sum] = {}
     before: Period | None = None
     for period in rates.periods:
@@ -125,52 +124,5 @@ def _net_metered(
             kwh: dict[float, Sum] = {}
             for row in present:
                 kwh[edge.rise[row]] = kwh.get(edge.rise[row], Sum()) + billed[row]
-            costs.append(_pro_rata(program, edge, kwh, home))
+            costs.append(pro_rata(program, edge, kwh, home))
         yield Sum.total(costs)
-
-
-def _in_order(
-    program: Program, edge: TierEdge, bought: Ints, rises: Floats, hours: float, block: int
-) -> Sum:
-    """Each run of one rise pays it on what the running total gains beyond the edge."""
-    starts = run_starts(rises)
-    costs, so_far, beyond_before = [], Sum(), Sum()
-    for rise, run in zip(rises[starts].tolist(), np.split(bought, starts[1:]), strict=True):
-        so_far = program.named(so_far + Sum.of(run, hours), block)
-        beyond, _ = program.parts(so_far - edge.kwh, block)
-        # Both hold anyway once the parts are exclusive, and keep the relaxation close.
-        program.require(beyond - beyond_before, 0.0)
-        program.require(Sum.of(run, hours) - beyond + beyond_before, 0.0)
-        costs.append((beyond - beyond_before) * rise)
-        beyond_before = beyond
-    return Sum.total(costs)
-
-
-def _pro_rata(program: Program, edge: TierEdge, kwh: dict[float, Sum], block: int) -> Sum:
-    """`kwh` holds the energy of each rise. One share of all of it lies beyond the edge.
-
-    With several rises the cost is that share times each amount, which is not linear. Writing the
-    share in binary digits makes it so, but for a remainder that is bounded on both sides.
-    """
-    kwh = {float(rise): program.named(amount, block) for rise, amount in kwh.items()}
-    total = Sum.total(kwh.values())
-    beyond, _ = program.parts(total - edge.kwh, block)
-    if len(kwh) == 1 or program.extent(total)[1] <= edge.kwh:
-        return beyond * next(iter(kwh))
-
-    digits = program.binaries(np.full(_SHARE_BITS, block))
-    worth = 0.5 ** np.arange(1, _SHARE_BITS + 1)
-    # The last place, again but fractional, holds the remainder.
-    digits, worth = np.append(digits, program.columns(0.0, 1.0, block)), np.append(worth, worth[-1])
-    shares = {}
-    for rise, amount in kwh.items():
-        low, high = program.extent(amount)
-        whole = np.repeat(amount.columns, len(digits))
-        product = program.columns(0.0, high, np.full(len(digits), block))
-        program.rows(-inf, 0.0, (product, 1.0), (digits, -high))
-        program.rows(0.0, inf, (product, 1.0), (digits, -low))
-        program.rows(-inf, -low, (product, 1.0), (whole, -1.0), (digits, -low))
-        program.rows(-high, inf, (product, 1.0), (whole, -1.0), (digits, -high))
-        shares[rise] = Sum.of(product, worth)
-    program.require(Sum.total(shares.values()) - beyond, 0.0, 0.0)
-    return Sum.total(share * rise for rise, share in shares.items())

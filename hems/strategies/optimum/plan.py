@@ -17,12 +17,14 @@ from hems.strategies.optimum.physics import add_physics, fullest
 from hems.strategies.optimum.program import Program, Sum
 from hems.strategies.optimum.replay import Course, decisions, replay
 from hems.strategies.optimum.search import search
+from hems.strategies.optimum.tiers import ProRata, Tangent, by_digits
 from hems.tariff import Rates, Tariff
 from hems.tariff.bill import bill
 from hems.tariff.periodic import fixed_lines, minimum, years
 from hems.timeline import Floats, Ints
 
 _REPORTED_GAP = 1e-4
+_TANGENTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,31 +48,46 @@ def optimise(
     full = fullest(profile, battery, settings.grid)
     judge = _Judge(settings, tariff, profile, battery, rates, full)
 
-    program, block = Program(), rates.period
     wasteful = waste_pays(tariff, rates)
-    flows = add_physics(program, profile, battery, settings.grid, full, wasteful, block)
-    _add_bill(program, tariff, rates, flows.grid, block)
-    program.objective.append(Sum.of(flows.discharge, judge.wear_per_kw))
-    if judge.end_kwh is not None:
-        left_over = Sum.of(flows.soc[-1]) - judge.end_kwh
-        program.require(left_over, 0.0)
-        program.objective.append(left_over * judge.miss_price)
 
-    def follow_solution(x: Floats) -> float:
-        power = x[flows.charge] - x[flows.discharge]
-        orders = decisions(power, x[flows.spill], x[flows.grid])
-        return judge.consider(replay(orders, profile, battery, settings.grid))
+    def solve(pro_rata: ProRata) -> tuple[float, Floats | None]:
+        program, block = Program(), rates.period
+        flows = add_physics(program, profile, battery, settings.grid, full, wasteful, block)
+        _add_bill(program, tariff, rates, flows.grid, block, pro_rata)
+        program.objective.append(Sum.of(flows.discharge, judge.wear_per_kw))
+        if judge.end_kwh is not None:
+            left_over = Sum.of(flows.soc[-1]) - judge.end_kwh
+            program.require(left_over, 0.0)
+            program.objective.append(left_over * judge.miss_price)
 
-    bound = search(program, follow_solution, deadline)
+        def follow_solution(x: Floats) -> float:
+            power = x[flows.charge] - x[flows.discharge]
+            orders = decisions(power, x[flows.spill], x[flows.grid])
+            return judge.consider(replay(orders, profile, battery, settings.grid))
+
+        approximate = isinstance(pro_rata, Tangent) and not pro_rata.exact
+        until = (monotonic() + deadline) / 2 if approximate else deadline
+        return search(program, follow_solution, until)
+
+    tangent = Tangent()
+    bound, x = solve(tangent)
+    if not tangent.exact:
+        # Tangents find a good plan quickly. Only the digits can prove it, or find a better one.
+        for _ in range(_TANGENTS):
+            if x is not None:
+                _, x = solve(tangent := tangent.around(x))
+        bound, _ = solve(by_digits)
     if bound == -inf:
         for rule in (Decision(), Decision(grid_min_kw=0.0, grid_max_kw=0.0)):
             judge.consider(replay(repeat(rule), profile, battery, settings.grid))
     return judge.plan(bound, timed_out=monotonic() >= deadline)
 
 
-def _add_bill(program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints) -> None:
+def _add_bill(
+    program: Program, tariff: Tariff, rates: Rates, grid: Ints, block: Ints, pro_rata: ProRata
+) -> None:
     charges = zip(
-        energy_costs(program, tariff, rates, grid, block),
+        energy_costs(program, tariff, rates, grid, block, pro_rata),
         *(demand_costs(program, each, grid, block) for each in rates.demand),
         strict=True,
     )
@@ -137,7 +154,7 @@ class _Judge:
         hint = " Raise perfect.time_limit_s." if timed_out else ""
         if bound == -inf:
             cause = "ran out of time" if timed_out else "failed"
-            notes.append(f"The solver {cause}, so this is a simple rule and no bound.{hint}")
+            notes.append(f"The solver {cause}, so this is the best plan found, and no bound.{hint}")
         elif gap > _REPORTED_GAP * max(abs(self._cost), 1.0):
             notes.append(
                 f"This is the best plan found, not a proven optimum: the best may cost up to "

@@ -19,10 +19,13 @@ def tolerance(model: Model, cost: float) -> float:
     return max(abs(cost), 1.0) * (1e-5 if len(model.cost) > _LARGE else 1e-7)
 
 
-def search(program: Program, judge: Callable[[Floats], float], deadline: float) -> float:
-    """Show solutions to `judge` until one is optimal or time is up; return the lower bound.
+def search(
+    program: Program, judge: Callable[[Floats], float], deadline: float
+) -> tuple[float, Floats | None]:
+    """Show solutions to `judge` until one is optimal or time is up.
 
-    `judge` returns the least true cost of all that it has seen.
+    `judge` returns the least true cost of all that it has seen. The result is the lower bound,
+    and the last solution.
     """
     bound, reach = -inf, 0
     while True:
@@ -33,9 +36,9 @@ def search(program: Program, judge: Callable[[Floats], float], deadline: float) 
                 latest = solution.x
                 cost = judge(latest)
                 if cost - bound <= tolerance(model, cost):
-                    return bound
+                    return bound, latest
         if latest is None or monotonic() > deadline or not program.enforce_broken(latest, reach):
-            return bound
+            return bound, latest
         # What is forbidden in one interval tends to reappear in the next.
         reach = 4 * reach + 2
 
