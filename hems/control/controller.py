@@ -9,6 +9,7 @@ import numpy as np
 from hems import strategies
 from hems.errors import InputError
 from hems.forecast.base import Forecast
+from hems.home.ageing import Ageing
 from hems.home.battery import Battery
 from hems.home.dispatch import Decision, follow
 from hems.home.ledger import Ledger
@@ -28,19 +29,20 @@ class Controller:
 
     def __init__(self, settings: Settings, tariff: Tariff, step_s: int) -> None:
         self.battery = Battery(settings.battery, step_s / 3600)
+        ageing = settings.battery.ageing
+        self._ageing = Ageing(ageing, self.battery) if ageing else None
         self.strategy = strategies.create(Setup(settings, tariff, self.battery, step_s))
         self._name = strategies.canonical(settings.strategy)
         self._grid = settings.grid
-        self._now = Observation(soc_kwh=self.battery.start_kwh)
-        margin = _SOC_TOLERANCE * self.battery.capacity_kwh
-        self._soc_range = (self.battery.min_kwh - margin, self.battery.max_kwh + margin)
+        self.now = Observation(soc_kwh=self.battery.start_kwh)
+        self._margin_kwh = _SOC_TOLERANCE * self.battery.capacity_kwh
         if not self.strategy.uses_battery:
             self.battery.power_kw, self.battery.retention = 0.0, 1.0
-            self._soc_range = (-inf, inf)
+            self._margin_kwh, self._ageing = inf, None
 
     def step(self, profile: Profile, prices: Prices, forecasts: Sequence[Forecast] = ()) -> Ledger:
         """Settle the next intervals, one at a time. How a run is cut into steps changes nothing."""
-        timeline, now, battery, grid = profile.timeline, self._now, self.battery, self._grid
+        timeline, now, battery, grid = profile.timeline, self.now, self.battery, self._grid
         decide, soc_after = self.decide, battery.soc_after
         unseen = list(reversed(forecasts))
         settled: list[float] = []
@@ -55,12 +57,12 @@ class Controller:
             prices.sell.tolist(),
             strict=True,
         ):
-            now.load_kw, now.pv_kw, soc = load, pv, now.soc_kwh
+            now.load_kw, now.pv_kw = load, pv
             while unseen and unseen[-1].made_at <= now.time:
                 now.forecast = unseen.pop()
             decision = decide(now)
-            power, spilled = follow(decision, load, pv, soc, battery, grid)
-            now.soc_kwh = soc = soc_after(soc, power)
+            power, spilled = follow(decision, load, pv, now.soc_kwh, battery, grid)
+            now.soc_kwh = soc = soc_after(now.soc_kwh, power)
             now.last_grid_kw = grid_kw = load - pv + power + spilled
             settled += (power, grid_kw, spilled, soc)
             decisions.append(decision)
@@ -80,8 +82,10 @@ class Controller:
 
     def decide(self, now: Observation) -> Decision:
         """The strategy's decision, or a safe rule: nothing that goes wrong stops the home."""
-        low, high = self._soc_range
-        if not low <= now.soc_kwh <= high:
+        if self._ageing:
+            now.soc_kwh = self._ageing.observe(now.day, now.soc_kwh)
+        battery, margin = self.battery, self._margin_kwh
+        if not battery.min_kwh - margin <= now.soc_kwh <= battery.max_kwh + margin:
             return self._recover(now)
         return self._ask(now)
 
@@ -119,8 +123,9 @@ class Controller:
         """All that it needs to carry on, as JSON values."""
         return {
             "format": MEMORY_FORMAT,
-            "soc_kwh": self._now.soc_kwh,
-            "last_grid_kw": self._now.last_grid_kw,
+            "soc_kwh": self.now.soc_kwh,
+            "last_grid_kw": self.now.last_grid_kw,
+            "ageing": self._ageing.save() if self._ageing else None,
             "strategy": self._name,
             "memory_version": self.strategy.memory_version,
             "memory": self.strategy.save(),
@@ -133,7 +138,9 @@ class Controller:
             same and saved["memory_version"] > self.strategy.memory_version
         ):
             raise InputError("The controller's memory was saved by a newer release. Upgrade hems.")
-        self._now.soc_kwh, self._now.last_grid_kw = saved["soc_kwh"], saved["last_grid_kw"]
+        self.now.soc_kwh, self.now.last_grid_kw = saved["soc_kwh"], saved["last_grid_kw"]
+        if self._ageing and saved["ageing"]:
+            self._ageing.restore(saved["ageing"])
         if same:
             self.strategy.restore(saved["memory"], saved["memory_version"])
 

@@ -11,15 +11,22 @@ class Battery:
     def __init__(self, settings: BatterySettings, hours: float) -> None:
         self.hours = hours
         self.power_kw = settings.power_kw
-        self.capacity_kwh = settings.capacity_kwh
-        self.min_kwh = settings.soc_min * settings.capacity_kwh
-        self.max_kwh = settings.soc_max * settings.capacity_kwh
-        self.start_kwh = settings.start_fraction * settings.capacity_kwh
-        self.backup_kwh = max(settings.backup_reserve * settings.capacity_kwh, self.min_kwh)
         self.efficiency = sqrt(settings.round_trip_efficiency)  # in each direction
         self.retention = (1.0 - settings.self_discharge_per_hour) ** hours
         self.grid_charging = settings.grid_charging
         self.export = settings.export
+        self._settings = settings
+        self.set_health(1.0)
+
+    def set_health(self, health: float) -> None:
+        """Scale the capacity, and every limit with it, to this share of what it was when new."""
+        settings = self._settings
+        self.health = health
+        self.capacity_kwh = capacity = settings.capacity_kwh * health
+        self.min_kwh = settings.soc_min * capacity
+        self.max_kwh = settings.soc_max * capacity
+        self.start_kwh = settings.start_fraction * capacity
+        self.backup_kwh = max(settings.backup_reserve * capacity, self.min_kwh)
 
     def charge_room_kw(self, soc_kwh: float, ceiling_kwh: float) -> float:
         """The most that it can take without ending the interval above `ceiling_kwh`."""

@@ -1,10 +1,23 @@
 """The `battery` section."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from hems.settings.base import Fraction, NonNegative, Section
+
+
+class AgeingSettings(Section):
+    """Capacity left = 1 - calendar * months^0.75 - cycling * (cycles / 30.4)^0.5."""
+
+    calendar: Fraction = 0.0036
+    cycling: Fraction = 0.0155
+    cycles_from: Literal["use", "age"] = "use"
+    """Count the full cycles that it really makes, or one a day as Nath and Wu's formula does."""
+    start_months: NonNegative = 0.0
+    """Its age when the run begins."""
+    start_cycles: NonNegative = 0.0
+    """The full cycles that it had made by then."""
 
 
 class BatterySettings(Section):
@@ -30,6 +43,8 @@ class BatterySettings(Section):
     """What each kWh discharged costs in battery life. Optimisers weigh it; it is not billed."""
     backup_reserve: Fraction = 0.0
     """A state of charge kept for outages, which no strategy spends."""
+    ageing: AgeingSettings | None = None
+    """How its capacity fades. `{}` takes Nath and Wu's figures; without the key it never does."""
 
     @property
     def start_fraction(self) -> float:
