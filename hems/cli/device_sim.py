@@ -1,5 +1,6 @@
 """hems device-sim"""
 
+import sys
 import threading
 import time
 from enum import StrEnum
@@ -63,12 +64,10 @@ def command(
 
     Example: hems device-sim --data home.csv --out sim, then hems check --settings sim/settings.yaml
     """
-    import sys
-
     import yaml
 
     from hems.cli.simulate import read_with_progress
-    from hems.drivers.factory import load
+    from hems.drivers.extra import load
     from hems.drivers.sim.faults import check_fault
     from hems.platform.processes import stop_signals
 

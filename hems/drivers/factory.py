@@ -7,12 +7,14 @@ call. What is wrong with the settings or a device file is an InputError here.
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import entry_points
-from pkgutil import resolve_name
-from typing import Any, Literal
+from typing import Literal
 
 from hems.drivers.base import BatteryDevice, Link, Measures, Meter, PointDevice, Rpc
 from hems.drivers.described import DescribedBattery, DescribedMeter
 from hems.drivers.device_file import DeviceFile, read_device_file
+from hems.drivers.extra import load
+from hems.drivers.live_prices import series_row
+from hems.drivers.platform_config import device_configs
 from hems.drivers.points import Points
 from hems.drivers.replay import ReplayMeter
 from hems.drivers.simulated import SimulatedBattery
@@ -92,16 +94,9 @@ def check_devices(settings: Settings) -> None:
             _protocol(name, device.driver)
         if device.real and not _describes_itself(device):
             _device_file(settings, name)
-
-
-def load(name: str) -> Any:
-    """A class that needs the `devices` extra."""
-    try:
-        return resolve_name(name)
-    except ModuleNotFoundError as error:
-        raise HemsError(
-            f"This needs the package {error.name}. Run: pip install 'volttron-hems[devices]'"
-        ) from None
+    device_configs(settings)
+    for feed in settings.devices.prices:
+        series_row(settings, feed)
 
 
 def _describes_itself(device: DeviceSettings) -> bool:

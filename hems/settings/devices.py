@@ -40,7 +40,7 @@ class DeviceSettings(Section):
     """The BACnet device's instance number."""
     local_address: str | None = None
     """This machine's IP address on the BACnet network."""
-    local_port: Port = 47808
+    local_port: int = Field(47808, ge=1024, le=65535)
     """This machine's BACnet port."""
     path: str | None = None
     """For `platform`: a device that your Platform Driver already has, as campus/house/meter."""

@@ -1,0 +1,79 @@
+"""hems check"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from hems.cli.console import say, show_json
+from hems.cli.options import Options, home_options
+from hems.errors import InputError
+
+if TYPE_CHECKING:
+    from hems.drivers.check import Check
+    from hems.settings import Settings
+
+
+@home_options
+def command(
+    options: Options,
+    volttron_home: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR",
+            help="Read through this platform's own Platform Driver, and not a private one.",
+            show_default=False,
+        ),
+    ] = None,
+) -> None:
+    """Read every device once, write nothing, and point out a wrong sign or unit.
+
+    It exits with 0 if all is well. Example: hems check --settings home.yaml
+    """
+    from hems.drivers.check import check
+    from hems.drivers.factory import check_devices
+
+    settings = options.settings()
+    check_devices(settings)
+    if not settings.devices.use_platform_driver:
+        result = check(settings)
+    else:
+        from hems.platform.driver_agent import driver_bus
+
+        drivers = {device.driver for device in settings.devices.by_name.values()}
+        if "platform" in drivers and not volttron_home:
+            raise InputError("The platform driver needs your platform. Add --volttron-home DIR.")
+        if not volttron_home:
+            say("Starting a private Platform Driver...")
+        with driver_bus(settings, volttron_home) as rpc:
+            result = check(settings, rpc)
+    if options.json:
+        show_json(result.as_json())
+    else:
+        _show(settings, result)
+    if result.problems:
+        raise Exit(1)
+
+
+def _show(settings: "Settings", result: "Check") -> None:
+    from hems.report.tables import Table, cell_text, show
+
+    shown = {}
+    for name, meter in result.meters.items():
+        way = " (import is positive)" if meter.measures == "grid" else ""
+        shown[name] = f"{meter.measures} {cell_text(meter.power_kw)} kW{way}"
+    if battery := result.battery:
+        doing = "charging" if battery.power_kw > 0 else "discharging"
+        power = f"{doing} at {abs(battery.power_kw):.2f} kW" if battery.power_kw else "idle"
+        mode = "own mode" if battery.own_mode else "forced"
+        shown["battery"] = f"{battery.soc:.1%}, {power}, {mode}"
+    for name, points in result.others.items():
+        shown[name] = "\n".join(f"{point} {value:g}" for point, value in points.items())
+    rows = [[n, device.driver, shown.get(n)] for n, device in settings.devices.by_name.items()]
+    show(Table("Devices", ["Device", "Driver", "Reading"], rows))
+    for problem in result.problems:
+        print(cell_text(f"Problem, {problem.device}: {problem.text}"))
+    if not result.problems:
+        print("No problem found. Compare the readings with the devices' own displays too.")
+    for note in result.notes:
+        say(f"Note: {note}")

@@ -1,0 +1,92 @@
+"""Reading every device once, and writing to none."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import asdict, dataclass, field
+from math import isfinite
+from typing import Any, Literal
+
+from hems.drivers.base import BatteryReading, DeviceError, MeterReading, Rpc
+from hems.drivers.factory import open_battery, open_meter, open_other
+from hems.drivers.plausibility import Finding, Readings, doubts
+from hems.settings import Settings
+from hems.timeline import local_time
+
+_METERS: tuple[Literal["load", "pv"], ...] = ("load", "pv")
+
+
+@dataclass
+class Check:
+    meters: dict[str, MeterReading] = field(default_factory=dict)
+    battery: BatteryReading | None = None
+    has_revert_timer: bool = False
+    others: dict[str, dict[str, float]] = field(default_factory=dict)
+    problems: list[Finding] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def as_json(self) -> dict[str, Any]:
+        readings = {name: asdict(reading) for name, reading in self.meters.items()}
+        if self.battery:
+            readings["battery"] = asdict(self.battery) | {"has_revert_timer": self.has_revert_timer}
+        for reading in readings.values():
+            reading["age_s"] = reading["age_s"] if isfinite(reading["age_s"]) else None
+        return {
+            "format": 1,
+            "ok": not self.problems,
+            "readings": readings | self.others,
+            "problems": [asdict(problem) for problem in self.problems],
+            "notes": self.notes,
+        }
+
+
+def check(settings: Settings, rpc: Rpc | None = None) -> Check:
+    devices, result = settings.devices, Check()
+    with ExitStack() as opened:
+        # All are opened first, so that the readings lie close together in time.
+        meters = {
+            role: opened.enter_context(closing(open_meter(settings, role, rpc=rpc)))
+            for role in _METERS
+        }
+        battery = opened.enter_context(closing(open_battery(settings, rpc=rpc)))
+        for role, meter in meters.items():
+            with _noted(result):
+                result.meters[role] = meter.read()
+        with _noted(result):
+            result.battery = battery.read()
+            result.has_revert_timer = battery.has_revert_timer
+    for name in devices.others:
+        with closing(open_other(settings, name, rpc=rpc)) as other, _noted(result):
+            result.others[name] = {point: other.read_point(point).value for point in other.points}
+
+    readings = Readings(
+        local_time(int(devices.now()), settings.timezone).hour,
+        result.meters.get("load") if devices.load.real else None,
+        result.meters.get("pv") if devices.pv.real else None,
+        result.battery if devices.battery.real else None,
+    )
+    result.problems += doubts(settings, readings)
+    result.notes += _notes(settings, result)
+    return result
+
+
+@contextmanager
+def _noted(result: Check) -> Iterator[None]:
+    try:
+        yield
+    except DeviceError as error:
+        text = str(error).removeprefix(f"{error.device}: ")
+        result.problems.append(Finding(error.device, text))
+
+
+def _notes(settings: Settings, result: Check) -> Iterator[str]:
+    devices = settings.devices
+    if not devices.live:
+        yield "No device is real. Name drivers in the `devices` section, or try hems device-sim."
+    if devices.load.measures == "grid" and not devices.pv.real:
+        yield "PV is replayed, so any real PV is hidden in the grid meter's reading."
+    if result.battery and not result.has_revert_timer:
+        yield "The battery has no revert timer: if hems dies, a forced mode would stay on."
+    if result.battery and not result.battery.own_mode:
+        yield "The battery is in a forced mode. Is something else controlling it?"
+    if result.battery and result.battery.outage:
+        yield "The battery reports a grid outage."

@@ -1,0 +1,115 @@
+"""A connection to the home's MQTT broker, which mends itself."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+
+from hems.errors import InputError
+from hems.readers.text import read_text
+from hems.settings.devices import BrokerSettings
+
+MAX_MESSAGE_BYTES = 1_000_000
+
+_KEEPALIVE_S = 15
+_LONGEST_RETRY_S = 5
+_MAX_PASSWORD_BYTES = 4096
+_GOODBYE_S = 2.0
+
+_log = logging.getLogger(__name__)
+
+
+class Connection:
+    """Callbacks run on the connection's own thread, and must not block."""
+
+    def __init__(
+        self,
+        broker: BrokerSettings,
+        *,
+        will: tuple[str, str] | None = None,
+        on_connect: Callable[[], None] | None = None,
+    ) -> None:
+        self.connected = threading.Event()
+        self.connections = 0
+        self._broker, self._will, self._on_connect = broker, will, on_connect
+        self._refusal = ""
+        self._listeners: dict[str, list[Callable[[str, bool], None]]] = {}
+        self._client = client = Client(CallbackAPIVersion.VERSION2)
+        client.on_connect, client.on_message = self._connected, self._received
+        client.on_disconnect = lambda *_: self.connected.clear()
+        client.suppress_exceptions = True  # a failing callback must not end the thread
+        client.enable_logger(_log)
+        client.reconnect_delay_set(1, _LONGEST_RETRY_S)
+        if broker.username:
+            client.username_pw_set(broker.username, _password(broker))
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        if broker.tls:
+            try:
+                client.tls_set(str(broker.ca_file) if broker.ca_file else None)
+            except OSError as error:
+                raise InputError(
+                    f"{broker.ca_file}: no certificate can be read from it ({error.strerror}). "
+                    "Check devices.mqtt.ca_file."
+                ) from None
+
+    @property
+    def problem(self) -> str:
+        """Why it is not connected."""
+        reason = f"refuses the login ({self._refusal})" if self._refusal else "cannot be reached"
+        return f"the broker at {self._broker.host}:{self._broker.port} {reason}"
+
+    def listen(self, topic: str, listener: Callable[[str, bool], None]) -> None:
+        """Before `open`. The listener gets the text, and whether it is a retained message."""
+        self._listeners.setdefault(topic, []).append(listener)
+
+    def open(self) -> None:
+        self._client.connect_async(self._broker.host, self._broker.port, _KEEPALIVE_S)
+        self._client.loop_start()
+
+    def publish(self, topic: str, text: str, *, retain: bool = False) -> bool:
+        """Sent now or never: a command kept for a later connection would arrive out of date."""
+        if not self.connected.is_set():
+            return False
+        return self._client.publish(topic, text, 0, retain).rc == MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def close(self) -> None:
+        if self._will and self.connected.is_set():  # a broker drops the will at a clean goodbye
+            with suppress(RuntimeError, ValueError):
+                self._client.publish(*self._will, qos=1, retain=True).wait_for_publish(_GOODBYE_S)
+        self._client.disconnect()
+        stopping = threading.Thread(target=self._client.loop_stop, daemon=True)
+        stopping.start()
+        stopping.join(_GOODBYE_S)
+        self.connected.clear()
+
+    def _connected(self, client: Client, _data: Any, _flags: Any, reason: Any, _more: Any) -> None:
+        self._refusal = str(reason) if reason.is_failure else ""
+        if reason.is_failure:
+            return
+        for topic in self._listeners:
+            client.subscribe(topic)
+        self.connections += 1
+        self.connected.set()
+        if self._on_connect:
+            self._on_connect()
+
+    def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        too_big = len(message.payload) > MAX_MESSAGE_BYTES
+        text = "" if too_big else message.payload.decode("utf-8-sig", errors="replace")
+        for listener in self._listeners.get(message.topic, ()):
+            listener(text, bool(message.retain))
+
+
+def _password(broker: BrokerSettings) -> str | None:
+    if broker.password_file:
+        return read_text(broker.password_file, _MAX_PASSWORD_BYTES).rstrip("\n")
+    if broker.password_env and broker.password_env not in os.environ:
+        # The name is not repeated, in case the password itself was written there.
+        raise InputError("devices.mqtt.password_env names a variable that is not set. Set it.")
+    return os.environ[broker.password_env] if broker.password_env else None

@@ -1,0 +1,100 @@
+"""The Platform Driver's configuration, generated from the settings and device files."""
+
+import re
+from typing import Any
+
+from hems.drivers.device_file import Point, read_device_file
+from hems.errors import InputError
+from hems.settings import Settings
+from hems.settings.devices import DeviceSettings
+
+IDENTITY = "platform.driver"
+
+_USUAL_PORTS = {"modbus": 502, "bacnet": 47808}
+# hems asks for fresh values itself. This is for historians, which hear what the driver polls.
+_POLL_S = 60
+
+
+def device_path(settings: Settings, device: DeviceSettings) -> str:
+    """One path for each address, since the Platform Driver cannot move a device to another."""
+    if device.path:
+        return device.path.strip("/").removeprefix("devices/")
+    unit = device.unit_id if device.driver == "modbus" else device.device_id
+    address = f"{device.driver}-{device.host}-{_port(device)}-{unit}"
+    # The config store ignores case, and a dot or colon has no place in a topic.
+    return f"hems/{settings.name}/{re.sub(r'[^a-z0-9-]', '_', address.lower())}".lower()
+
+
+def config_prefix(settings: Settings) -> str:
+    """What the names of this home's configurations, and no others, begin with."""
+    return f"devices/hems/{settings.name.lower()}/"
+
+
+def device_configs(settings: Settings) -> dict[str, dict[str, Any]]:
+    """JSON for the config store of platform.driver, by name. Each holds its own registry."""
+    configs: dict[str, dict[str, Any]] = {}
+    for name, device in settings.devices.by_name.items():
+        if device.driver not in _USUAL_PORTS:
+            continue
+        config = configs.setdefault(
+            f"devices/{device_path(settings, device)}",
+            {
+                "driver_type": device.driver,
+                "remote_config": _remote(device),
+                "interval": _POLL_S,
+                "registry_config": [],
+            },
+        )
+        rows = {row["Volttron Point Name"]: row for row in config["registry_config"]}
+        for point_name, point in read_device_file(device).points.items():
+            row = _row(device.driver, point_name, point)
+            if rows.setdefault(point_name, row) != row:
+                raise InputError(
+                    f"devices, {name}: another device at the same address has a different point "
+                    f'named "{point_name}". Describe both in one device file.'
+                )
+        config["registry_config"] = list(rows.values())
+    return configs
+
+
+def _port(device: DeviceSettings) -> int:
+    return device.port or _USUAL_PORTS[device.driver]
+
+
+def _remote(device: DeviceSettings) -> dict[str, Any]:
+    if device.driver == "modbus":
+        return {
+            "device_address": device.host,
+            "port": _port(device),
+            "unit_id": device.unit_id,
+            "timeout": device.timeout_s,
+            "retries": 0,  # hems has given up by then, and a write must not land later
+        }
+    return {
+        "device_address": f"{device.host}:{_port(device)}",
+        "device_id": device.device_id,
+        "local_interface": device.local_address,
+        # The driver takes a port from 47808 up as an offset, and its proxy one below 1024.
+        "bacnet_port": device.local_port + 47808,
+        "apdu_timeout": device.timeout_s / 2,
+        "apdu_retries": 1,
+    }
+
+
+def _row(driver: str, name: str, point: Point) -> dict[str, Any]:
+    units = point.unit if point.scale == 1 else f"{point.scale:g} {point.unit}".strip()
+    row: dict[str, Any] = {"Volttron Point Name": name, "Units": units, "Writable": point.writable}
+    if driver == "modbus" and (modbus := point.modbus):
+        row |= {
+            "Point Address": modbus.address,
+            "Data Type": modbus.type,
+            "Table": modbus.table,
+            "Word Order": modbus.word_order,
+        }
+    elif bacnet := point.bacnet:
+        row |= {
+            "BACnet Object Type": bacnet.object,
+            "Index": bacnet.instance,
+            "Write Priority": bacnet.priority,
+        }
+    return row

@@ -1,0 +1,62 @@
+"""The house as a device on the MQTT broker that the settings name."""
+
+import asyncio
+import json
+from contextlib import suppress
+from functools import partial
+from math import isfinite
+from typing import Any
+
+from hems.drivers.device_file import DeviceFile
+from hems.drivers.mqtt import Connection
+from hems.drivers.sim.faults import Fault
+from hems.drivers.sim.house import House, Refused
+from hems.settings import Settings
+
+_EVERY_S = 0.25
+
+
+class MqttPublisher:
+    def __init__(self, house: House, file: DeviceFile, settings: Settings) -> None:
+        self.prefix = f"hems-sim/{settings.name}"
+        self._house, self._broker = house, settings.devices.mqtt
+        self._points = {n: (p.mqtt, p.factor) for n, p in file.points.items() if p.mqtt}
+        self._running: tuple[Connection, asyncio.Task[None]] | None = None
+
+    async def open(self) -> None:
+        connection = Connection(self._broker)
+        for name, (place, _) in self._points.items():
+            if place.command_topic:
+                connection.listen(f"{self.prefix}/{place.command_topic}", partial(self._obey, name))
+        connection.open()
+        self._running = connection, asyncio.create_task(self._publish(connection))
+
+    async def close(self) -> None:
+        if self._running:
+            connection, publishing = self._running
+            publishing.cancel()
+            connection.close()
+        self._running = None
+
+    def _obey(self, name: str, text: str, _retained: bool) -> None:
+        place, factor = self._points[name]
+        if not self._house.has(Fault.SILENT):
+            with suppress(Refused, ValueError):  # MQTT has no way to answer
+                self._house.write(name, float(place.words.get(text, text)) * factor)
+
+    async def _publish(self, connection: Connection) -> None:
+        while True:
+            if not self._house.has(Fault.SILENT):
+                connection.publish(f"{self.prefix}/state", json.dumps(self._state()), retain=True)
+            await asyncio.sleep(_EVERY_S)
+
+    def _state(self) -> dict[str, Any]:
+        values = self._house.points()
+        state: dict[str, Any] = {}
+        for name, (place, factor) in self._points.items():
+            counts = round(values[name] / factor, 4) + 0.0
+            words = {number: word for word, number in place.words.items()}
+            group, _, key = str(place.key).rpartition(".")
+            holder = state.setdefault(group, {}) if group else state
+            holder[key] = words.get(counts, counts) if isfinite(counts) else "unavailable"
+        return state
