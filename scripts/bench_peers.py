@@ -139,6 +139,7 @@ def main() -> int:
     add = parser.add_argument
     add("data", type=Path, help="the reference data folder")
     add("--month-only", action="store_true", help="skip the year, which takes EMHASS half an hour")
+    add("--year-only", action="store_true", help="skip the month")
     add("--month-export", default="0.05", metavar="PRICE", help="or retail; default 0.05")
     add("--year-export", default="retail", metavar="PRICE", help="default retail")
     add("--without-emhass", action="store_true", help="hems and SAM alone")
@@ -151,7 +152,8 @@ def main() -> int:
     file = args.data / "cases" / "pecan.yaml"
     month = load_settings(file, {"tariff.export": args.month_export} | MONTH)
     around = month.changed(start=None, end=None)
-    show(table("July 2018", month, contest(month, around, args)))
+    if not args.year_only:
+        show(table("July 2018", month, contest(month, around, args)))
     if args.month_only:
         return 0
     year = load_settings(file, {"tariff.export": args.year_export})

@@ -38,22 +38,15 @@ class Adaptive(Forecaster):
         )
 
     def observe(self, past: Profile) -> None:
-        line = past.timeline
+        start, local = past.timeline.start, self.wall_clock(past.timeline)
         # Copies have one memory layout, whatever came in, so one compiled version serves.
         load_kw, pv_kw = past.load_kw.copy(), past.pv_kw.copy()
-        model.observe(
-            self._state,
-            self.tuning,
-            self._edges,
-            self.slot_s,
-            line.start,
-            line.local,
-            load_kw,
-            pv_kw,
-        )
+        state = self._state
+        model.observe(state, self.tuning, self._edges, self.slot_s, start, local, load_kw, pv_kw)
 
     def predict(self, made_at: int, ahead: Timeline) -> Forecast:
-        rows = model.predict(self._state, self._edges, self.slot_s, ahead.start, ahead.local)
+        local = self.wall_clock(ahead)
+        rows = model.predict(self._state, self._edges, self.slot_s, ahead.start, local)
         quantiles = {level: rows[2 + i] for i, level in enumerate(model.LEVELS)}
         return Forecast(made_at, ahead, rows[0], rows[1], quantiles)
 

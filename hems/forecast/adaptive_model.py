@@ -13,6 +13,7 @@ SURPRISES = 3  # the newest slot's, and its means over hours and over a day
 _SLOW, _FAST, _DAY_TYPE, _WEEKDAY = 0, 1, 2, 4  # the first row of each daily shape
 SHAPES = _WEEKDAY + 7
 _LEAST_SPREAD_KW = 0.01
+_FIRST_DAY_FADE_S = 3 * HOUR_S
 
 
 class Tuning(NamedTuple):
@@ -180,10 +181,9 @@ def predict(state: State, edges: Ints, slot_s: int, start: int, local: Ints) -> 
                 _surprise_features(surprises, newest, side, kw, x)
                 for i in range(FEATURES):
                     kw += weights[side, band, i] * x[i]
-            elif side:  # a time of day never seen: count on no sun but the present's
-                kw = clock[4] * np.exp(-(t + 1) * slot_s / (3 * HOUR_S))
-            else:
-                kw = clock[3]
+            else:  # a time of day never seen: the present fades to the mean load, and to no sun
+                kw = 0.0 if side else shapes[0, _SLOW].sum() / np.count_nonzero(counts[_SLOW])
+                kw += (clock[3 + side] - kw) * np.exp(-(t + 1) * slot_s / _FIRST_DAY_FADE_S)
             out[side, t] = np.rint(max(kw, 0.0) * 1000) / 1000
         scale = spread[slot] if spread[slot] > 0.0 else (out[0, t] + out[1, t]) / 2
         offset = -np.inf

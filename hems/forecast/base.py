@@ -29,9 +29,20 @@ class Forecaster:
         self.settings = settings
         self.slot_s = slot_s
         self.slots_a_day = -(-DAY_S // slot_s)
+        self._calendar: Timeline | None = None
+
+    def wall_clock(self, timeline: Timeline) -> Ints:
+        """`timeline.local`, cut from weeks worked out at once: many times quicker than each."""
+        known = self._calendar
+        if known is None or not known.start <= timeline.start <= timeline.end <= known.end:
+            day, start = self.slots_a_day, timeline.start - DAY_S // self.slot_s * self.slot_s
+            known = Timeline(start, self.slot_s, len(timeline) + 30 * day, timeline.timezone)
+            self._calendar = known
+        first, off_grid = divmod(timeline.start - known.start, self.slot_s)
+        return timeline.local if off_grid else known.local[first : first + timeline.count]
 
     def slot_of_day(self, timeline: Timeline) -> Ints:
-        return timeline.local % DAY_S // self.slot_s
+        return self.wall_clock(timeline) % DAY_S // self.slot_s
 
     def look_ahead(self, future: Profile) -> None:
         """Called once, with the whole run in slots, if `foresight` is set."""

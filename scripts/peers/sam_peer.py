@@ -7,12 +7,13 @@ import numpy as np
 from PySAM import Battery, BatteryTools
 
 from hems.settings.battery import BatterySettings
-from hems.timeline import DAY_S
+from hems.timeline import DAY_S, Timeline
 from peers.base import Case, Run, peak_memory_mb
 
 DISPATCH = {"peak shaving": 0, "retail rate": 4, "self-consumption": 5}
 _VOLTS = 50.0
 _NO_LIMIT = 1e38
+_A_MONDAY_NEW_YEAR = 1514764800  # 2018
 
 
 def battery_model(battery: BatterySettings) -> Any:
@@ -39,6 +40,26 @@ def battery_model(battery: BatterySettings) -> Any:
     return model
 
 
+def rates(case: Case) -> dict[str, Any]:
+    """The prices as SAM's tables by month and hour. Its year starts on a Monday, without DST."""
+    line = case.profile.timeline
+    clock = Timeline(_A_MONDAY_NEW_YEAR, line.step_s, len(line), "UTC")
+    cells = (clock.weekday >= 5) * 288 + (clock.month - 1) * 24 + clock.minute // 60
+    prices = np.column_stack((case.buy, case.sell))[: len(line)]
+    usual = [np.median(prices[cells == cell], axis=0) for cell in range(2 * 288)]
+    pairs, periods = np.unique(usual, axis=0, return_inverse=True)
+    weekday, weekend = (periods.reshape(2, 12, 24) + 1).tolist()
+    return {
+        "ur_metering_option": 2,  # net billing: each interval's import and export is priced
+        "ur_ec_sched_weekday": weekday,
+        "ur_ec_sched_weekend": weekend,
+        "ur_ec_tou_mat": [[i + 1, 1, _NO_LIMIT, 0, *pair] for i, pair in enumerate(pairs.tolist())],
+        "ur_dc_enable": 1,
+        "ur_dc_flat_mat": [[month, 1, _NO_LIMIT, case.demand_price] for month in range(12)],
+        "ur_monthly_fixed_charge": 0,
+    }
+
+
 def run_sam(case: Case, dispatch: str, look_ahead: bool = False) -> Run:
     """Look behind repeats yesterday; look ahead sees tomorrow. Only `execute` is timed."""
     profile, count = case.profile, len(case.profile)
@@ -55,22 +76,7 @@ def run_sam(case: Case, dispatch: str, look_ahead: bool = False) -> Run:
             "batt_dispatch_wf_forecast_choice": int(not look_ahead),
         }
     )
-    always = [[1] * 24] * 12
-    model.ElectricityRates.assign(
-        {
-            "ur_metering_option": 2,  # net billing: each interval's import and export is priced
-            "ur_en_ts_buy_rate": 1,
-            "ur_en_ts_sell_rate": 1,
-            "ur_ts_buy_rate": case.buy[:count].tolist(),
-            "ur_ts_sell_rate": case.sell[:count].tolist(),
-            "ur_ec_sched_weekday": always,
-            "ur_ec_sched_weekend": always,
-            "ur_ec_tou_mat": [[1, 1, _NO_LIMIT, 0, 0, 0]],
-            "ur_dc_enable": 1,
-            "ur_dc_flat_mat": [[month, 1, _NO_LIMIT, case.demand_price] for month in range(12)],
-            "ur_monthly_fixed_charge": 0,
-        }
-    )
+    model.ElectricityRates.assign(rates(case))
     began = time.process_time()
     model.execute(0)
     cpu_s = time.process_time() - began

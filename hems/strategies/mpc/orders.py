@@ -10,7 +10,7 @@ _NEAR_KW = 1e-3
 def order(
     battery_kw: float, net_kw: float, cap_kw: float, buy: float, sell: float, keep_power: bool
 ) -> Decision:
-    """`net_kw` is the load less PV that the plan expects; `cap_kw` what the grid should not pass."""
+    """`net_kw` is the load less PV that the plan expects, and `cap_kw` the most to draw."""
     grid_kw = net_kw + battery_kw
     at_cap, balanced = grid_kw > cap_kw - _NEAR_KW, abs(grid_kw) < _NEAR_KW
     # Unless export pays as much as import, spare PV that was not expected is worth storing.

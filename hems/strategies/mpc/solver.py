@@ -23,6 +23,10 @@ _CLOSE_ENOUGH = 1e-7
 _MOST_ROUNDS = 16  # bounds the work by a count, which keeps replays deterministic
 _OWN_BENDS = 5  # where a step's cost bends, apart from the caps
 
+# The inner functions allocate nothing. Without numba's reference counting, which they would
+# otherwise pay for at every step of the horizon, they run several times as fast.
+_inner = njit(cache=True, error_model="numpy", _nrt=False)
+
 
 class Store(NamedTuple):
     """The battery and its rules."""
@@ -62,7 +66,7 @@ class Caps(NamedTuple):
     level_kw: Floats  # where the search starts, and its answer
 
 
-@njit(cache=True, inline="always")
+@_inner
 def _segments(
     t: int, store: Store, outlook: Outlook, caps: Caps, bends: Floats, slopes: Floats
 ) -> tuple[int, float]:
@@ -114,7 +118,7 @@ def _segments(
     return count, cost
 
 
-@njit(cache=True)
+@_inner
 def _make_convex(bends: Floats, slopes: Floats, count: int) -> float:
     """Mend slopes that fall, as under negative prices or exports dearer than imports.
 
@@ -127,7 +131,8 @@ def _make_convex(bends: Floats, slopes: Floats, count: int) -> float:
             first -= 1
             total += slopes[first] * (bends[first + 1] - bends[first])
             slopes[i] = total / max(bends[i + 1] - bends[first], 1e-300)
-        slopes[first:i] = slopes[i]
+        for j in range(first, i):
+            slopes[j] = slopes[i]
     change = 0.0
     for i in range(count - 2, -1, -1):
         if slopes[i] > slopes[i + 1]:
@@ -136,7 +141,7 @@ def _make_convex(bends: Floats, slopes: Floats, count: int) -> float:
     return change
 
 
-@njit(cache=True, inline="always")
+@_inner
 def _add_cushion(store: Store, worth: Floats, length: Floats, first: int, last: int) -> int:
     """Raise the worth of the lowest kWh. Returns where the list begins now."""
     left, at = store.cushion_kwh, first
@@ -153,7 +158,7 @@ def _add_cushion(store: Store, worth: Floats, length: Floats, first: int, last: 
     return first - 1
 
 
-@njit(cache=True)
+@_inner
 def _cost(
     soc_kwh: float,
     end_value: float,
