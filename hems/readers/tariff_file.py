@@ -2,8 +2,11 @@
 
 import json
 import os
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from hems.errors import InputError, suggest
 from hems.readers.text import read_text
@@ -13,6 +16,7 @@ from hems.readers.yaml_file import MAX_DEPTH, anchor_paths, read_yaml
 from hems.settings import Settings
 from hems.settings.tariff import TariffSettings
 from hems.tariff import PriceSeries, Tariff, presets
+from hems.timeline import HOUR_S
 
 MAX_BYTES = 10_000_000
 
@@ -35,16 +39,17 @@ def read_tariff(file_or_preset: str) -> TariffSettings:
 def open_tariff(settings: Settings) -> Tariff:
     """The home's tariff, with its price series loaded."""
     sources = (*settings.tariff.price_series, *settings.tariff.export_series)
-    if not sources:
-        return Tariff(settings.tariff, settings.timezone)
+    load = cache(_series)  # one file often prices both directions
+    series = [load(source.file, settings.timezone, source.column) for source in sources]
+    return Tariff(settings.tariff, settings.timezone, series)
+
+
+def _series(file: Path | None, timezone: str, column: str | None) -> PriceSeries:
+    if file is None:
+        return PriceSeries(np.empty(0, dtype=np.int64), HOUR_S, np.empty(0))
     from hems.readers.prices import read_prices  # brings in pandas, which most agents do without
 
-    read = {
-        key: PriceSeries(*read_prices(key[0], settings.timezone, key[1]))
-        for key in dict.fromkeys((source.file, source.column) for source in sources)
-    }
-    series = [read[source.file, source.column] for source in sources]
-    return Tariff(settings.tariff, settings.timezone, series)
+    return PriceSeries(*read_prices(file, timezone, column))
 
 
 def _find(name: str, folder: Path) -> Path:

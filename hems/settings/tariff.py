@@ -26,8 +26,8 @@ _PRICE = TypeAdapter(Money)
 
 
 class SeriesSettings(Section):
-    file: Path
-    """A table of times and prices."""
+    file: Path | None = None
+    """A table of times and prices. Only a live home that is sent its prices can do without."""
     column: str | None = None
     """The column of prices, if there are several."""
     scale: Money = 1.0

@@ -71,10 +71,6 @@ def parse_season(text: str) -> frozenset[tuple[int, int]]:
     return frozenset(days)
 
 
-def in_season(months: str | None, day: date) -> bool:
-    return months is None or (day.month, day.day) in parse_season(months)
-
-
 @lru_cache(maxsize=1024)
 def parse_days(text: str) -> frozenset[int]:
     """Monday is 0. Sunday brings public holidays with it."""
@@ -150,13 +146,6 @@ class Dated(Section):
     end: date | None = None
     """The date from which it no longer applies."""
 
-    def in_force(self, day: date) -> bool:
-        return (
-            in_season(self.months, day)
-            and (self.start is None or day >= self.start)
-            and (self.end is None or day < self.end)
-        )
-
     def label(self, kind: str) -> str:
         """Its name, or else its kind and when it applies."""
         dates = [self.start and f"from {self.start}", self.end and f"before {self.end}"]
@@ -198,10 +187,6 @@ class Timed(Dated):
     @property
     def times(self) -> tuple[Times, ...]:
         return self.when or (Times(days=self.days, hours=self.hours),)
-
-    def in_force(self, day: date) -> bool:
-        seasons = (in_season(times.months, day) for times in self.when)
-        return super().in_force(day) and (not self.when or any(seasons))
 
     def _conditions(self) -> list[str | None]:
         if self.when:

@@ -74,7 +74,7 @@ def _demand_lines(
     rates: DemandRates, grid_kw: Floats, notes: list[str]
 ) -> Iterator[tuple[int, Line]]:
     demand = rates.demand
-    means_kw = rates.windows.mean_kw(grid_kw)
+    means_kw = rates.mean_kw(grid_kw)
     peaks = _own_peaks(rates, means_kw, ratchet=False)
     remembered = _own_peaks(rates, means_kw, ratchet=True) if demand.charge.ratchet else {}
     top_kw = demand.charge.steps[-1].up_to_kw if demand.steps else None

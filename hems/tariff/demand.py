@@ -1,13 +1,13 @@
 """Demand charges: which peak is billed, and what it costs."""
 
-from collections.abc import Container, Iterable, Mapping
-from datetime import date
+from collections.abc import Iterable, Mapping
 from math import inf
 
 from hems.settings.tariff import TariffSettings
 from hems.settings.tariff_charges import DemandCharge
 from hems.settings.tariff_times import Timed, parse_season
-from hems.tariff.calendar import Schedule, dates, first_day, month_number
+from hems.tariff.calendar import first_day, month_number
+from hems.tariff.schedule import Calendar, Schedule, Term
 
 STEP_TOLERANCE_KW = 1e-6  # a peak held at a step's edge must not tip over it by rounding
 
@@ -15,19 +15,17 @@ STEP_TOLERANCE_KW = 1e-6  # a peak held at a step's edge must not tip over it by
 class Demand:
     """One demand charge. Billing periods are named by `calendar.month_number`."""
 
-    def __init__(
-        self, charge: DemandCharge, tariff: TariffSettings, holidays: Container[date]
-    ) -> None:
+    def __init__(self, charge: DemandCharge, tariff: TariffSettings, calendar: Calendar) -> None:
         self.charge = charge
         self.name = charge.label("Demand")
         self.window_s = charge.minutes * 60
         self.top_days = charge.mean_of_daily_peaks
-        self.schedule = Schedule([charge], holidays)
+        self.schedule = Schedule([charge], calendar)
         # A ratchet remembers the peaks of other seasons, and those from before a change of rates.
         all_year = Timed(days=charge.days, hours=charge.hours, when=charge.when)
-        self.ratchet_schedule = Schedule([all_year], holidays) if charge.ratchet else self.schedule
+        self.ratchet_schedule = Schedule([all_year], calendar) if charge.ratchet else self.schedule
         self._billing_day = tariff.billing_day
-        self._weights: dict[int, float] = {}
+        self._term = Term(charge)
         self._earlier = {
             month_number(name): list(kw) if isinstance(kw, tuple) else [kw] * self.top_days
             for name, kw in (tariff.earlier_peaks_kw | charge.earlier_peaks_kw).items()
@@ -58,12 +56,8 @@ class Demand:
 
     def weight(self, month: int) -> float:
         """The share of the billing period's days on which the charge is in force."""
-        if not (self.charge.months or self.charge.start or self.charge.end or self.charge.when):
-            return 1.0
-        if month not in self._weights:
-            days = dates(*(first_day(at, self._billing_day) for at in (month, month + 1)))
-            self._weights[month] = sum(map(self.charge.in_force, days)) / len(days)
-        return self._weights[month]
+        first, end = first_day(month, self._billing_day), first_day(month + 1, self._billing_day)
+        return self._term.days(first, end) / (end - first).days
 
     def earlier_days_kw(self, month: int) -> list[float]:
         """Daily peaks that the settings give for the period."""

@@ -41,7 +41,10 @@ def tier_edges(tariff: Tariff, period: Period, present: Sequence[int]) -> list[T
     edges: dict[tuple[float, bool], TierEdge] = {}
     for index in present:
         row = rows[index]
-        days = len(covered_days(tariff, period)) if row.tiers_per == "day-pooled" else 1
+        days = 1
+        if row.tiers_per == "day-pooled":
+            first, end = covered_days(tariff, period)
+            days = (end - first).days
         for number, (below, above) in enumerate(pairwise(row.tiers), start=1):
             key = (below.up_to_kwh or 0.0) * days, row.tiers_per == "day"
             edge = edges.setdefault(key, TierEdge(*key, np.zeros(len(rows)), {}))
@@ -90,7 +93,7 @@ def heirs(rates: Rates, before: Period, after: Period) -> dict[int, int]:
 
 def energy_lines(tariff: Tariff, rates: Rates, grid_kw: Floats) -> Iterator[list[Line]]:
     """Each period's lines."""
-    kwh = np.repeat(grid_kw, rates.split) * rates.pieces.hours
+    kwh = (np.repeat(grid_kw, rates.split) if rates.split > 1 else grid_kw) * rates.pieces.hours
     metering = tariff.settings.net_metering
     if metering and metering.credit == "kwh":
         yield from _net_metered(tariff, rates, kwh, metering.true_up_price)
@@ -142,7 +145,7 @@ def _bought(
     listed = energy_rows(tariff)
     totals = np.bincount(rows, kwh, len(listed))
     costs = np.bincount(rows, kwh * prices, len(listed))
-    present = np.flatnonzero(totals).tolist()
+    present = totals.nonzero()[0].tolist()
     above = {row: [float(totals[row])] for row in present}  # kWh in each tier or a higher one
     for edge in tier_edges(tariff, period, present):
         beyond = np.zeros(len(listed))

@@ -8,10 +8,11 @@ from zoneinfo import ZoneInfo
 
 from hems.errors import InputError
 from hems.settings.tariff import TariffSettings
-from hems.tariff.calendar import Period, PublicHolidays, billing_month, first_day, month_name
+from hems.tariff.calendar import Period, billing_month, first_day, month_name
 from hems.tariff.demand import Demand
 from hems.tariff.prices import PriceBook, Prices, interval_means
 from hems.tariff.rates import DemandRates, Rates
+from hems.tariff.schedule import Calendar, Term
 from hems.tariff.series import PriceSeries
 from hems.timeline import HOUR_S, Timeline, local_time, midnight
 
@@ -31,9 +32,11 @@ class Tariff:
         self.timezone = timezone
         self.currency = settings.currency
         self.series = list(series)
-        holidays = PublicHolidays(settings.holidays) if settings.holidays else ()
-        self.book = PriceBook(settings, holidays)
-        self.demand = [Demand(charge, settings, holidays) for charge in settings.demand]
+        calendar = Calendar(settings.holidays)
+        self.book = PriceBook(settings, calendar)
+        self.demand = [Demand(charge, settings, calendar) for charge in settings.demand]
+        self.fixed = [(row, Term(row)) for row in settings.fixed]
+        self.minimum = [(row, Term(row)) for row in settings.minimum]
 
     def prices(self, timeline: Timeline, known_at: int | None = None) -> Prices:
         """Mean prices. One that is missing is an error, or NaN if `known_at` is given."""

@@ -6,21 +6,22 @@ from datetime import date, timedelta
 from hems.settings.tariff import TariffSettings
 from hems.settings.tariff_charges import PeriodicCharge
 from hems.settings.tariff_times import parse_month
-from hems.tariff.calendar import Period, dates, first_day, month_number
+from hems.tariff.calendar import Period, first_day, month_number
 from hems.tariff.model import Tariff
+from hems.tariff.schedule import Term
 from hems.tariff.statement import Line
 from hems.timeline import local_time
 
 
-def covered_days(tariff: Tariff, period: Period) -> list[date]:
-    """The period's days that have any data."""
+def covered_days(tariff: Tariff, period: Period) -> tuple[date, date]:
+    """The first of the period's days that have any data, and the day after the last."""
     month, billing_day = month_number(period.name), tariff.settings.billing_day
     first, last = (local_time(at, tariff.timezone).date() for at in (period.start, period.end - 1))
-    return dates(first, min(last + timedelta(1), first_day(month + 1, billing_day)))
+    return first, min(last + timedelta(1), first_day(month + 1, billing_day))
 
 
-def _line(tariff: Tariff, row: PeriodicCharge, period: Period) -> Line:
-    days = sum(map(row.in_force, covered_days(tariff, period)))
+def _line(tariff: Tariff, row: PeriodicCharge, term: Term, period: Period) -> Line:
+    days = term.days(*covered_days(tariff, period))
     month, billing_day = month_number(period.name), tariff.settings.billing_day
     length = (first_day(month + 1, billing_day) - first_day(month, billing_day)).days
     times = {"day": days, "month": days / length, "year": days / length / 12}[row.per]
@@ -28,14 +29,14 @@ def _line(tariff: Tariff, row: PeriodicCharge, period: Period) -> Line:
 
 
 def fixed_lines(tariff: Tariff, period: Period) -> list[Line]:
-    lines = (_line(tariff, row, period) for row in tariff.settings.fixed)
+    lines = (_line(tariff, *row, period) for row in tariff.fixed)
     return [line for line in lines if line.quantity]
 
 
 def minimum(tariff: Tariff, periods: Sequence[Period], yearly: bool) -> float | None:
     """The least that these periods cost together; None if no minimum is in force."""
-    rows = [row for row in tariff.settings.minimum if (row.per == "year") == yearly]
-    lines = [_line(tariff, row, period) for row in rows for period in periods]
+    rows = [(row, term) for row, term in tariff.minimum if (row.per == "year") == yearly]
+    lines = [_line(tariff, *row, period) for row in rows for period in periods]
     return sum(line.amount for line in lines) if any(line.quantity for line in lines) else None
 
 
@@ -48,7 +49,7 @@ def ends_year(settings: TariffSettings, period: Period) -> bool:
 def true_up_due(tariff: Tariff, period: Period) -> bool:
     """Whether the data reaches the last day of the tariff's year."""
     end = first_day(month_number(period.name) + 1, tariff.settings.billing_day)
-    return ends_year(tariff.settings, period) and end - timedelta(1) in covered_days(tariff, period)
+    return ends_year(tariff.settings, period) and covered_days(tariff, period)[1] == end
 
 
 def years(settings: TariffSettings, periods: Sequence[Period]) -> list[slice]:

@@ -1,7 +1,6 @@
 """What a kWh costs and earns at each moment."""
 
-from collections.abc import Container, Sequence
-from datetime import date
+from collections.abc import Sequence
 from math import gcd
 from typing import NamedTuple
 
@@ -10,7 +9,8 @@ import numpy as np
 from hems.errors import InputError
 from hems.settings.tariff import SeriesSettings, TariffSettings
 from hems.settings.tariff_charges import EnergyRow, ExportRow
-from hems.tariff.calendar import NO_ROW, Schedule
+from hems.tariff.calendar import NO_ROW
+from hems.tariff.schedule import Calendar, Schedule
 from hems.tariff.series import PriceSeries, published_until
 from hems.timeline import Floats, Ints, Timeline, local_time
 
@@ -30,12 +30,12 @@ class PriceList:
         key: str,
         rows: Sequence[EnergyRow] | Sequence[ExportRow],
         sources: Sequence[SeriesSettings],
-        holidays: Container[date],
+        calendar: Calendar,
     ) -> None:
         self.key = key
         self.rows = rows
         self.sources = sources
-        self.schedule = Schedule(rows, holidays)
+        self.schedule = Schedule(rows, calendar)
         listed = [row.first_price if isinstance(row, EnergyRow) else row.price for row in rows]
         self.row_prices = np.array([*listed, np.nan])  # NO_ROW picks the last
 
@@ -44,8 +44,8 @@ class PriceList:
     ) -> tuple[Ints, Floats]:
         """The row and the price at each start."""
         rows = self.schedule.rows(timeline)
-        prices = self.row_prices[rows]
-        if known_at is None and NO_ROW in rows:
+        prices = self.row_prices.take(rows)
+        if known_at is None and rows.min(initial=0) == NO_ROW:
             raise InputError(
                 f"tariff.{self.key}: no row gives a price for {_first(timeline, rows == NO_ROW)}. "
                 "Add a last row with only a price, to cover all other times."
@@ -57,7 +57,8 @@ class PriceList:
                 added[timeline.starts >= known_until] = np.nan
             elif (missing := np.isnan(added)).any():
                 raise InputError(
-                    f"{source.file}: there is no price for {_first(timeline, missing)}. "
+                    f"{source.file or 'A price series without a file'}: "
+                    f"there is no price for {_first(timeline, missing)}. "
                     "Add prices for the whole run, or shorten it with start and end."
                 )
             prices += added
@@ -72,15 +73,15 @@ def _first(timeline: Timeline, where: np.ndarray) -> str:
 class PriceBook:
     """Both directions of a tariff."""
 
-    def __init__(self, settings: TariffSettings, holidays: Container[date]) -> None:
+    def __init__(self, settings: TariffSettings, calendar: Calendar) -> None:
         export = settings.export
         self._retail = export == "retail"
         if not isinstance(export, tuple):
             export = (ExportRow(price=0.0 if isinstance(export, str) else export),)
         energy = settings.energy or (EnergyRow(price=0.0),)
-        self.buying = PriceList("energy", energy, settings.price_series, holidays)
+        self.buying = PriceList("energy", energy, settings.price_series, calendar)
         self.selling = PriceList(
-            "export", export or (ExportRow(price=0.0),), settings.export_series, holidays
+            "export", export or (ExportRow(price=0.0),), settings.export_series, calendar
         )
         self.grain_s = gcd(self.buying.schedule.slot_s, self.selling.schedule.slot_s)
 

@@ -4,21 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hems.tariff.calendar import NO_ROW, Period, Schedule, month_number
+from hems.tariff.calendar import NO_ROW, Period, month_number
 from hems.tariff.demand import Demand
 from hems.tariff.prices import Prices, interval_means
+from hems.tariff.schedule import Bools, Schedule
 from hems.timeline import Floats, Ints, Timeline
-
-Bools = NDArray[np.bool_]
 
 
 def run_starts(keys: np.ndarray) -> Ints:
     """Where each run of equal keys begins."""
     changed = np.ones(len(keys), dtype=bool)
     np.not_equal(keys[1:], keys[:-1], out=changed[1:])
-    return np.flatnonzero(changed)
+    return changed.nonzero()[0]
 
 
 def clock_windows(timeline: Timeline, window_s: int) -> Ints:
@@ -97,14 +95,18 @@ class DemandRates:
         interval = np.arange(len(self.pieces)) // self._split
         return Windows(first, interval, self.pieces.step_s / self.demand.window_s, interval[first])
 
+    def mean_kw(self, grid_kw: Floats) -> Floats:
+        """The mean power in each window."""
+        return grid_kw if self.coarse else self.windows.mean_kw(grid_kw)
+
     def windows_by_day(self, ratchet: bool = False) -> tuple[Ints, Ints, list[slice]]:
         """The windows that count, where among them each day begins, and each period's days."""
         if self.coarse:
-            chosen = np.flatnonzero(self.ratchet_counts if ratchet else self.counts)
+            chosen = opening = np.flatnonzero(self.ratchet_counts if ratchet else self.counts)
         else:
             schedule = self.demand.ratchet_schedule if ratchet else self.demand.schedule
             chosen = np.flatnonzero(schedule.rows(self.pieces)[self.windows.first] != NO_ROW)
-        opening = self.windows.opening[chosen]
+            opening = self.windows.opening[chosen]
         days = run_starts(self.timeline.day[opening])
         edges = opening[days].searchsorted([period.rows.start for period in self.periods]).tolist()
         return chosen, days, list(map(slice, edges, [*edges[1:], len(days)]))

@@ -1,16 +1,15 @@
 """A bill: its lines, and their sums by kind and by billing period."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from math import fsum
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from hems.tariff.calendar import Period
 
 Kind = Literal["energy", "demand", "fixed", "other"]
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     kind: Kind
     name: str
     amount: float  # negative for a credit
@@ -51,7 +50,7 @@ class Charges:
             "fixed": self.fixed,
             "other": self.other,
             "total": self.total,
-            "lines": [asdict(line) for line in self.lines],
+            "lines": [line._asdict() for line in self.lines],
         }
 
     def _sum(self, kind: Kind) -> float:

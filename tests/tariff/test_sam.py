@@ -172,7 +172,8 @@ def test_ratchets_give_sams_demand_charges(tmp_path, seed):
     urdb = random_rate(rng, "Net Metering")
     grid_kw = random_year(rng)
     grid_kw *= np.repeat(rng.uniform(0.3, 2, 12), DAYS * (len(grid_kw) // 365))
-    percent, earlier = int(rng.integers(50, 100)), rng.uniform(2, 12, 12).tolist()
+    # Rising, so that the month that SAM looks back too far (see below) is never the highest.
+    percent, earlier = int(rng.integers(50, 100)), sorted(rng.uniform(2, 12, 12).tolist())
     # SAM would bill every time-of-use period on the one ratcheted peak, whenever that fell.
     urdb["demandratestructure"] = [[{"rate": 0}]] * 4
     urdb |= {"lookbackpercent": percent / 100, "lookbackrange": int(rng.integers(1, 12))}
@@ -185,6 +186,27 @@ def test_ratchets_give_sams_demand_charges(tmp_path, seed):
     )
     peaks = {f"2017-{month + 1:02}": kw for month, kw in enumerate(earlier)}
     assert_same(ours(urdb, grid_kw, tmp_path, earlier_peaks_kw=peaks), expected)
+
+
+def test_a_ratchet_looks_back_its_range_where_sam_adds_a_month_before_the_data(tmp_path):
+    urdb = random_rate(np.random.default_rng(0), "Net Metering") | {
+        "demandratestructure": [[{"rate": 0}]] * 4,
+        "flatdemandstructure": [[{"rate": 10}]] * 3,
+        "lookbackpercent": 0.5,
+        "lookbackrange": 1,
+    }
+    grid_kw, november, december = np.ones(8760), 8, 4
+    theirs = sam(
+        urdb,
+        grid_kw,
+        ur_billing_demand_lookback_percentages=[[50, 1]] * 12,
+        ur_yearzero_usage_peaks=[0] * 10 + [november, december],
+    )
+    mine = ours(
+        urdb, grid_kw, tmp_path, earlier_peaks_kw={"2017-11": november, "2017-12": december}
+    )
+    assert theirs["demand"][0] == pytest.approx(10 * 0.5 * november)
+    assert mine["demand"][0] == pytest.approx(10 * 0.5 * december)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -17,7 +17,8 @@ from hems.tariff.energy import (
     tier_edges,
 )
 from hems.tariff.periodic import true_up_due
-from hems.tariff.rates import Bools, run_starts
+from hems.tariff.rates import run_starts
+from hems.tariff.schedule import Bools
 from hems.timeline import Ints
 
 

@@ -12,7 +12,7 @@ from hems.home.profile import Profile
 from hems.settings.grid import GridSettings
 from hems.strategies.optimum.program import Program
 from hems.strategies.optimum.replay import Course, replay
-from hems.tariff.rates import Bools
+from hems.tariff.schedule import Bools
 from hems.timeline import Floats, Ints
 
 
