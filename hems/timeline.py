@@ -1,5 +1,6 @@
 """Evenly spaced intervals in UTC, and where they fall on the home's own calendar."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from functools import cached_property
@@ -77,21 +78,26 @@ class Timeline:
         return self.day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
 
     def _offsets(self) -> Ints:
-        """Ask the zone once a day, and for each interval only on a day when the clocks change."""
+        """Ask the zone once a week, and search a week in which the clocks changed."""
         zone = ZoneInfo(self.timezone)
 
         def offset(index: int) -> int:
             shift = datetime.fromtimestamp(self.time(index), zone).utcoffset()
             return int(shift.total_seconds()) if shift else 0
 
-        offsets = np.empty(self.count, dtype=np.int64)
-        stride = max(DAY_S // self.step_s, 1)
-        before = offset(0)
+        def changed(index: int) -> bool:
+            return offset(index) != present
+
+        present = offset(0)
+        offsets = np.full(self.count, present, dtype=np.int64)
+        if zone.utcoffset(None) is not None:  # a zone whose clocks never change
+            return offsets
+        stride = max(7 * DAY_S // self.step_s, 1)
         for first in range(0, self.count, stride):
-            last = min(first + stride, self.count)
-            after = offset(last)
-            offsets[first:last] = before if before == after else [*map(offset, range(first, last))]
-            before = after
+            last = min(first + stride, self.count - 1)
+            if changed(last):
+                change = bisect_left(range(last), True, first, key=changed)
+                offsets[change:] = present = offset(last)
         return offsets
 
 

@@ -4,6 +4,7 @@ import typer
 
 from hems.cli import (
     bill,
+    check,
     compare,
     demo,
     device_sim,
@@ -32,6 +33,7 @@ app.command("bill")(bill.command)
 app.command("inspect")(inspect.command)
 app.command("forecast")(forecast.command)
 app.command("device-sim")(device_sim.command)
+app.command("check")(check.command)
 study.command("cardwell")(study_cardwell.command)
 study.command("kiedanski")(study_kiedanski.command)
 app.add_typer(study, name="study")
