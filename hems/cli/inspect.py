@@ -50,12 +50,13 @@ def command(
         if reading.stated_zone and not zone_is_set:
             settings = settings.changed(timezone=reading.stated_zone)
             found = inspect_file(settings, Reading(file, settings.timezone, options, section))
+    # A list of homes is an answer; any other doubt leaves the file unread.
+    stuck = not found["understood"] and found["doubts"][-1]["setting"] != f"{section}.home"
     if json:
         show_json(found)
     else:
-        _show(found)
-    # A list of homes is an answer; any other doubt leaves the file unread.
-    if not found["understood"] and found["doubts"][-1]["setting"] != f"{section}.home":
+        _show(found, len(found["doubts"]) - stuck)
+    if stuck:
         raise InputError(found["doubts"][-1]["message"])
 
 
@@ -77,7 +78,11 @@ def _same(file: Path, other: Path | None) -> bool:
     return other is not None and file.resolve() == other.resolve()
 
 
-def _show(found: "Inspection") -> None:
+def _short(time: str) -> str:
+    return time[:16].replace("T", " ")
+
+
+def _show(found: "Inspection", doubts_shown: int) -> None:
     from hems.readers.reading import listed
     from hems.report.tables import Table, cell_text, show
 
@@ -87,7 +92,7 @@ def _show(found: "Inspection") -> None:
     if found["home"] and len(found["homes"]) > 1:
         facts["Shown"] = found["home"]
     if found["understood"]:
-        start, end = (time[:16].replace("T", " ") for time in (found["start"], found["end"]))
+        start, end = _short(found["start"]), _short(found["end"])
         zone = found["timezone"].replace("Etc/GMT-10", "Australian market time")
         facts["Dates"] = "a typical year" if found["typical_year"] else f"{start} to {end} ({zone})"
         facts["Intervals"] = (
@@ -110,10 +115,13 @@ def _show(found: "Inspection") -> None:
             )
         )
     if gaps := sorted(found.get("gaps", []), key=lambda gap: -gap["intervals"]):
-        longest = [(gap["start"], gap["end"], gap["intervals"]) for gap in gaps[:_GAPS_SHOWN]]
+        longest = [
+            (_short(gap["start"]), _short(gap["end"]), gap["intervals"])
+            for gap in gaps[:_GAPS_SHOWN]
+        ]
         more = f"The longest of {len(gaps):,}; --json has all." * (len(gaps) > _GAPS_SHOWN)
         show(Table("Gaps", ["From", "To", "Intervals"], sorted(longest), more))
-    doubts = [doubt["message"] for doubt in found["doubts"]]
+    doubts = [doubt["message"] for doubt in found["doubts"][:doubts_shown]]
     for title, notes in (("Repairs", found["repairs"]), ("Doubts", doubts)):
         if notes:
             print(title, *(f"- {cell_text(note)}" for note in notes), "", sep="\n")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from hems.readers import limits
 from hems.readers.gaps import runs
 from hems.readers.meter import Channels, Series, aligned
 from hems.readers.reading import Reading, counted
@@ -108,18 +109,23 @@ def with_pv(reading: Reading, flows: Flows, pv: Series) -> Flows:
     return replace(flows, pv=laid.kw, spread=spread)[first:last]
 
 
-def warn_of_oddities(reading: Reading, flows: Flows) -> None:
-    kw = np.abs(flows.main[~np.isnan(flows.main)])
-    if flows.load is None and flows.taken is None:
-        return
-    if 0 < kw.mean() < 0.01 or kw.mean() > 5000:
-        reading.warn(f"Its mean load is {kw.mean():.3g} kW.", "unit", "if that is not so")
-    elif kw.max() > max(100.0, 30 * float(np.quantile(kw, 0.99, method="lower"))):
-        at = flows.timeline.local[np.nanargmax(np.abs(flows.main))]
-        reading.repairs.append(
-            f"Kept a reading of {kw.max():,.0f} kW at {wall_text(at)}, far beyond the others. "
-            "If it is a fault, empty its cell."
-        )
+def check_sizes(reading: Reading, flows: Flows) -> None:
+    mean_kw = float(np.nanmean(np.abs(flows.main)))
+    if 0 < mean_kw < 0.01 or mean_kw > 5000:
+        reading.warn(f"Its readings average {mean_kw:.3g} kW.", "unit", "if that is not so")
+    for kw in (flows.load, flows.pv, flows.taken, flows.sent):
+        size = np.nan_to_num(np.abs(kw)) if kw is not None else np.zeros(1)
+        if size.max() <= 100:
+            continue
+        when = wall_text(flows.timeline.local[size.argmax()])
+        if size.max() > limits.POWER_KW:
+            problem = f"at {when} it comes to {size.max():.6g} kW, which no home draws."
+            raise reading.doubt(problem, "unit", "if that is wrong, or remove the reading")
+        if size.max() > 30 * np.quantile(size, 0.99, method="lower"):
+            reading.repairs.append(
+                f"Kept a reading of {size.max():,.0f} kW at {when}, far beyond the others. "
+                "If it is a fault, empty its cell."
+            )
 
 
 def _zero_until_first(sent: Floats) -> Floats:

@@ -7,7 +7,8 @@ _UNITS = {unit.lower(): unit for unit in ("W", "kW", "MW", "Wh", "kWh", "MWh")}
 _SPELT = (
     (r"kilo ?watts?", "kw"),
     (r"mega ?watts?", "mw"),
-    (r"watts?", "w"),
+    (r"\bwatts?", "w"),
+    (r"\b([km]) (wh?)\b", r"\1\2"),
     (r"\b([km]?w) ?(hours?|h)\b", r"\1h"),
     (r"(?<=[a-z]{2})(kwh?)\b", r" \1"),
 )

@@ -9,7 +9,7 @@ import numpy as np
 from hems.errors import InputError
 from hems.home.profile import HomeData, Profile, Quality
 from hems.readers import gaps, typical_year
-from hems.readers.flows import Flows, generation, to_flows, warn_of_oddities, with_pv
+from hems.readers.flows import Flows, check_sizes, generation, to_flows, with_pv
 from hems.readers.intervals import check_span
 from hems.readers.meter import Channels, Series
 from hems.readers.reading import Reading, counted
@@ -43,7 +43,7 @@ def to_home(settings: Settings, reading: Reading, channels: Channels) -> HomeDat
         check_span(reading, start, end, 60)
         channels = {"pv": _typical_pv(channels["pv"], settings.timezone, start, end)}
     flows = to_flows(reading, channels)
-    warn_of_oddities(reading, flows)
+    check_sizes(reading, flows)
     flows, pv_notes = _with_other_pv(settings, reading, flows)
     first, last = _window(settings, reading, flows.timeline)
     flows = flows[:last]

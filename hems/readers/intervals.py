@@ -32,13 +32,18 @@ class Column:
 
 
 def to_series(
-    reading: Reading, stamps: Stamps, columns: list[Column], marks: str | None
+    reading: Reading,
+    stamps: Stamps,
+    columns: list[Column],
+    marks: str | None,
+    may_count_up: bool = False,
 ) -> list[Series]:
     """A series for each column. `marks` is "start" or "end" if the format says what stamps mark."""
     marks = reading.options.stamps or marks or ("end" if stamps.has_24_00 else None)
     ordered = in_order(reading, stamps, np.array([c.in_kilo for c in columns]), marks == "end")
     step_s = _checked_step(reading, ordered)
-    dials = _dials(reading, columns, ordered)
+    may_count_up |= bool(reading.options.running_totals)
+    dials = _dials(reading, columns, ordered) if may_count_up else [False] * len(columns)
     if marks is None and not all(dials) and _runs_to_midnight(stamps, step_s):
         raise reading.doubt(
             f"the times run from {wall_text(stamps.wall.min())} to {wall_text(stamps.wall.max())}, "

@@ -1,8 +1,9 @@
 """Numbers, with either decimal mark, grouped thousands, and the many ways to write "none"."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
-from math import isfinite, nan
+from math import nan
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hems.timeline import Floats
 
 _NONE = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "#na", "<na>", "\\n", "nan"}
 _NONE |= {"null", "none", "nil", "missing", "unavailable", "unknown", "no data"}
+_LARGEST = 1e100  # beyond it, sums and changes of unit could overflow
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(_\d{2,3})*_\d{3}([.,]\d*)?")
@@ -96,7 +98,7 @@ def _all_plain(texts: list[str]) -> Floats | None:
         values = np.array([float(text) if text else nan for text in texts])
     except ValueError:
         return None
-    return None if np.isinf(values).any() else values
+    return None if (np.abs(values) >= _LARGEST).any() else values
 
 
 def _other(mark: str) -> str:
@@ -106,7 +108,7 @@ def _other(mark: str) -> str:
 def _bare(text: str, unit: str | None = None) -> str:
     if _PLAIN.fullmatch(text):
         return text
-    text = _DRESSING.sub("", text).replace("\u2212", "-").strip()
+    text = _DRESSING.sub("", unicodedata.normalize("NFKC", text)).replace("\u2212", "-").strip()
     if unit and text.lower().endswith(unit.lower()):
         text = text[: -len(unit)].strip()
     if signed := re.fullmatch(r"\((.*\d)\)|(.*\d)-", text):
@@ -125,7 +127,7 @@ def _value(text: str, mark: str) -> float | None:
         text = text.replace("_", "")
     text = text.replace(",", ".")
     if _PLAIN.fullmatch(text):
-        return value if isfinite(value := float(text)) else None
+        return value if abs(value := float(text)) < _LARGEST else None
     return nan if text.lower() in _NONE else None
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from hems.readers.formats import table
 from hems.readers.intervals import check_span, laid_out
-from hems.readers.layout import Layout, named_column, rows_of_home, stamped
+from hems.readers.layout import Layout, named_column
 from hems.readers.numbers import read_columns
 from hems.readers.ordering import in_order
 from hems.readers.reading import Reading, listed
 from hems.readers.recognise import open_sheet
+from hems.readers.rows import rows_of_home, stamped
 from hems.readers.source import Source
 from hems.readers.spacing import durations, usual_step
 from hems.timeline import HOUR_S, Floats, Ints

@@ -16,11 +16,12 @@ from hems.readers.formats import (
     utilityapi,
 )
 from hems.readers.headings import Header
-from hems.readers.layout import read_layout
+from hems.readers.layout import Layout
 from hems.readers.meter import Channels
 from hems.readers.reading import Reading, quoted
 from hems.readers.sheet import Sheet
 from hems.readers.source import Source
+from hems.readers.tabular import read_layout
 
 # Formats with a row for each interval only have to say which column is what.
 _LAYOUTS = (pecan_street, utilityapi, enphase, tesla, green_button_csv)
@@ -42,7 +43,7 @@ def read_meter(reading: Reading) -> Channels:
                 if reader.matches(header):
                     return reader.read(sheet, header)
             for module in _LAYOUTS:
-                if layout := module.layout(sheet, header):
+                if (layout := module.layout(sheet, header)) and not _overlooks(layout):
                     return read_layout(sheet, layout)
         return read_layout(sheet, table.layout(sheet))
 
@@ -72,10 +73,18 @@ def open_sheet(source: Source) -> Iterator[Sheet]:
         raise reading.error("this is an old or locked Excel file. Save it as .xlsx or CSV.")
     elif not source.start_text.strip():
         raise reading.error("it is empty. Download it again.")
-    elif "\0" in source.start_text.rstrip("\0") or source.start.startswith(b"%PDF"):
+    elif source.start_text.rstrip("\0").count("\0") > 3 or source.start.startswith(b"%PDF"):
         raise reading.error("this is no table of readings. Give a CSV, Excel, Parquet or XML file.")
     else:
         yield CsvSheet(source)
+
+
+def _overlooks(layout: Layout) -> bool:
+    """Whether a table that only resembles a format has load or PV that the format would miss."""
+    headings = layout.header.headings
+    spare = {heading.role for at, heading in enumerate(headings) if at not in layout.values}
+    has_load = layout.channels.keys() & {"load", "grid", "grid_import"}
+    return ("pv" in spare and "pv" not in layout.channels) or ("load" in spare and not has_load)
 
 
 def _possible_headers(sheet: Sheet) -> Iterator[Header]:

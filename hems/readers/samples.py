@@ -1,5 +1,7 @@
 """Readings taken at moments, not over intervals: a meter's dial, or the power just then."""
 
+import re
+
 import numpy as np
 
 from hems.readers.meter import Series
@@ -14,13 +16,15 @@ def counts_up(reading: Reading, name: str, values: Floats) -> bool:
     values = values[~np.isnan(values)]
     steps = np.diff(values)
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    if rises < max(3, 0.15 * len(steps)) or falls > 0.2 * rises or values.min() < 0:
+    if rises < max(1, 0.15 * len(steps)) or falls > 0.2 * rises or values.min() < 0:
         return False
-    far_from_zero = np.median(values) > 50 * np.median(steps[steps > 0])
-    if falls <= 0.02 * rises and (len(steps) >= 23 or far_from_zero):
+    far_from_zero = np.median(values) > 200 * np.median(steps[steps > 0])
+    named = re.search(r"(?i)cumul|running|register|reading|total|counter", name)
+    sure = rises >= 3 and (far_from_zero or len(steps) >= 47 or (named and len(steps) >= 12))
+    if sure and falls <= 1 + 0.002 * rises:
         return True
     to_zero = values[1:][steps < 0] < 0.5 * values[:-1][steps < 0]
-    if not (to_zero.all() or far_from_zero):
+    if not (far_from_zero or (rises >= 6 and to_zero.all())):
         return False
     problem = f"{quoted(name)} nearly always rises, so it could be a running total."
     raise reading.doubt(problem, "running_totals", "to true or false")

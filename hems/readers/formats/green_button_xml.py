@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import isfinite
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 import numpy as np
@@ -91,7 +90,7 @@ class _Feed(TreeBuilder):
             start, duration, value = int(texts[0]), int(texts[1]), float(texts[2])
         except ValueError:
             start = duration = value = 0
-        if not (0 < start < _LAST_START and 0 < duration < _LAST_START and isfinite(value)):
+        if not (0 < start < _LAST_START and 0 < duration < _LAST_START and abs(value) < 2**48):
             raise self._reading.error(
                 f"the reading that starts at {quoted(texts[0])} lacks a proper start, duration or "
                 "value. Download the file again."

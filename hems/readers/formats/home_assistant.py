@@ -8,10 +8,11 @@ from hems.errors import suggest
 from hems.readers import clock, samples
 from hems.readers.headings import Header, Heading
 from hems.readers.intervals import Column, check_span
-from hems.readers.layout import Layout, rows_of_home, stamped, time_columns
+from hems.readers.layout import Layout, time_columns
 from hems.readers.meter import ROLES, Channels
 from hems.readers.numbers import read_columns
 from hems.readers.reading import Reading, listed, printable, quoted
+from hems.readers.rows import rows_of_home, stamped
 from hems.readers.sheet import Cells, Sheet, distinct
 from hems.timeline import DAY_S, HOUR_S, Ints
 
@@ -117,10 +118,11 @@ def _history(sheet: Sheet, layout: Layout, cells: Cells, name: str) -> tuple[Int
     order = order[np.argsort(moments[order], kind="stable")]
     order = order[np.append(np.diff(moments[order]) > 0, True)]  # the last state of each second
     column = Column(printable(name), unit, values[order])
-    if not column.is_energy and samples.counts_up(reading, name, column.values):
+    steps = np.diff(column.values)
+    if not column.is_energy and (steps > 0).sum() > 48 + 10 * (steps < 0).sum():
         problem = f"{quoted(name)} counts up like energy, but its unit is taken to be {unit}."
-        raise reading.doubt(problem, "unit", "to Wh or kWh, or set running_totals to false")
-    if column.is_energy and (np.diff(column.values) < 0).mean() > 0.25:
+        raise reading.doubt(problem, "unit", "to Wh or kWh")
+    if column.is_energy and (steps < 0).sum() > 1 + len(steps) / 4:
         problem = f"{quoted(name)} goes up and down like power, but its unit is taken to be {unit}."
         raise reading.doubt(problem, "unit", "to W or kW")
     return moments[order], column

@@ -35,12 +35,10 @@ class _Register:
 
 
 def matches(sheet: Sheet) -> bool:
-    kinds = [row[0] for row in sheet.head if row]
-    versioned = any(
-        row[:1] == ["100"] and "NEM1" in "".join(row[1:2]).upper() for row in sheet.head
-    )
-    details = any(row[:1] == ["200"] and len(row) > 8 and row[7].isalpha() for row in sheet.head)
-    return versioned or (details and "300" in kinds)
+    head = [_cleaned(row[:9]) for row in sheet.head if row]
+    versioned = any(row[0] == "100" and "NEM1" in "".join(row[1:2]).upper() for row in head)
+    details = any(row[0] == "200" and len(row) > 8 and row[7].isalpha() for row in head)
+    return versioned or (details and any(row[0] == "300" for row in head))
 
 
 def read(sheet: Sheet) -> Channels:
@@ -61,6 +59,11 @@ def read(sheet: Sheet) -> Channels:
     return channels
 
 
+def _cleaned(cells: list[str]) -> list[str]:
+    """A spreadsheet may have given the record's type, date and counts a decimal place."""
+    return [cell.strip().removesuffix(".0") for cell in cells]
+
+
 def _registers(sheet: Sheet) -> list[_Register]:
     reading = sheet.reading
     values = [
@@ -73,7 +76,7 @@ def _registers(sheet: Sheet) -> list[_Register]:
     register = day = None
     size = 0
     for number, cells in enumerate(sheet.rows(), 1):
-        row = [cell.strip() for cell in cells]
+        row = _cleaned(cells)
         kind = row[0] if row else ""
         if kind == "200":
             if len(row) < 9 or not row[4]:

@@ -4,9 +4,10 @@ import numpy as np
 
 from hems.readers.headings import Header
 from hems.readers.intervals import Column
-from hems.readers.layout import Layout, rows_of_home
+from hems.readers.layout import Layout
 from hems.readers.meter import Channels, Series
-from hems.readers.numbers import read_columns
+from hems.readers.numbers import is_number, read_columns
+from hems.readers.rows import rows_of_home
 from hems.readers.sheet import Sheet, distinct
 from hems.readers.typical_year import HOURS, START, hour_of_year
 from hems.timeline import HOUR_S
@@ -23,9 +24,13 @@ def read(sheet: Sheet, header: Header) -> Channels:
     reading.format, reading.typical_year = "PVWatts", True
     month, day, hour, output = (header.named(name)[0] for name in _NAMES)
     cells = rows_of_home(sheet, Layout("PVWatts", header, (month, day, hour), {"pv": (output,)}))
+    dated = np.zeros(len(cells), dtype=np.bool_)
+    for at in (month, day, hour):
+        texts, index = distinct(cells.columns[at])
+        dated |= np.array([is_number(text) for text in texts])[index]
+    # Older files end with a row of totals, and a spreadsheet's may sum the dates too.
     texts, index = distinct(cells.columns[month])
-    # Older files end with a row of totals.
-    cells = cells.where(np.array([text[:1].isdigit() for text in texts])[index])
+    cells = cells.where(dated & ~np.array(["total" in text.lower() for text in texts])[index])
     unit = reading.options.unit or header.headings[output].unit or "W"
     values = read_columns(
         reading, cells, {month: None, day: None, hour: None, output: unit}, sheet.usual_decimal

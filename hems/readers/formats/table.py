@@ -1,6 +1,6 @@
 """Any table with a column of times and named columns of readings."""
 
-from hems.readers.dates import has_time, is_stamp, parse_time
+from hems.readers.dates import has_time, is_epoch, is_stamp, parse_time
 from hems.readers.headings import Header, Heading
 from hems.readers.layout import Layout, named_column, time_columns
 from hems.readers.meter import ROLES
@@ -11,6 +11,7 @@ from hems.readers.sheet import Sheet
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "start", "end", "ts", "epoch", "unix"}
 _START_WORDS = {"start", "starting", "begin", "beginning", "from"}
 _END_WORDS = {"end", "ending", "ended", "to", "until"}
+_HOURS = ("hour", "hour ending", "hour beginning", "hour starting", "time")
 _HOMES = ("home id", "house id", "household id", "meter id", "site id", "customer id", "dataid")
 
 
@@ -27,7 +28,14 @@ def layout(sheet: Sheet) -> Layout:
     channels = {} if told else _channels(sheet, header, [at for at in numeric if at != home], time)
     units = header.find("unit", "units", "uom")
     return Layout(
-        "table", header, time, channels, marks=marks(header, time), home=home, unit_column=units
+        "table",
+        header,
+        time,
+        channels,
+        marks=marks(header, time),
+        may_count_up=True,
+        home=home,
+        unit_column=units,
     )
 
 
@@ -41,8 +49,10 @@ def first_readings(sheet: Sheet) -> int | None:
     """The index of the first of some rows that each have a date and a number."""
     rows = [(at, row) for at, row in enumerate(sheet.head) if any(row)]
     for first in range(len(rows)):
-        run = rows[first : first + 3]
-        if all(_is_reading(row) for _, row in run[:2]) and (len(run) > 1 or len(rows) < 4):
+        row, *rest = (cells for _, cells in rows[first : first + 3])
+        # A title may hold a date and a number too, but is not followed by more of them.
+        goes_on = bool(rest) and (_is_reading(rest[0]) or all(any(map(is_stamp, r)) for r in rest))
+        if _is_reading(row) and (goes_on or len(rows) < 4):
             return rows[first][0]
     # The readings may all be empty for as far as the head goes.
     return rows[-1][0] if len(rows) > 20 and any(map(is_stamp, rows[-1][1])) else None
@@ -59,8 +69,22 @@ def header_and_time(sheet: Sheet) -> tuple[Header, tuple[int, ...]]:
     header = _header_above(sheet, first)
     if told := reading.options.columns.time:
         at = named_column(reading, header, f"{reading.section}.columns.time", told)
-        return header, time_columns(sheet, header, at)
-    row = sheet.head[first][: len(header.headings)]
+    else:
+        at = _stamp_column(sheet, header, first)
+    if {"utc", "gmt"} & set(header.headings[at].name.split()):
+        reading.stated_zone = "Etc/UTC"
+    time, row = time_columns(sheet, header, at), sheet.head[first][: len(header.headings)]
+    stamps = [cells[at] for cells in sheet.head[first:] if len(cells) > at]
+    if len(time) == 1 and not any(has_time(s) and not s.endswith(" 00:00:00") for s in stamps):
+        # The time of day may stand elsewhere than just after the date, or be a bare hour.
+        clocks = [i for i, cell in enumerate(row) if has_time(cell) and parse_time(cell)]
+        clock = clocks[0] if clocks else header.find(*_HOURS)
+        time = time if clock in (None, at) or is_epoch(stamps[0]) else (at, clock or 0)
+    return header, time
+
+
+def _stamp_column(sheet: Sheet, header: Header, first: int) -> int:
+    reading, row = sheet.reading, sheet.head[first][: len(header.headings)]
     dated = [at for at, cell in enumerate(row) if is_stamp(cell)]
     if not dated:
         raise reading.error("the header is shorter than the rows. Name every column.", header.skip)
@@ -72,15 +96,7 @@ def header_and_time(sheet: Sheet) -> tuple[Header, tuple[int, ...]]:
         wrong = is_number(row[at]) and not words & _TIME_WORDS
         return wrong, not timed, bool(words & _END_WORDS), not words & (_TIME_WORDS | _START_WORDS)
 
-    at = min(dated, key=rank)
-    if {"utc", "gmt"} & set(header.headings[at].name.split()):
-        reading.stated_zone = "Etc/UTC"
-    time = time_columns(sheet, header, at)
-    if len(time) == 1 and not has_time(row[at]):
-        # The time of day may stand elsewhere than just after the date.
-        clocks = [i for i, cell in enumerate(row) if has_time(cell) and parse_time(cell)]
-        time = (at, clocks[0]) if clocks else time
-    return header, time
+    return min(dated, key=rank)
 
 
 def numeric_columns(sheet: Sheet, header: Header, time: tuple[int, ...]) -> list[int]:
@@ -115,7 +131,7 @@ def _header_above(sheet: Sheet, first: int) -> Header:
         at = wordy[-1]
     row, above = sheet.head[at], sheet.head[at - 1] if at else []
     headings = [Heading.of(cell) for cell in row]
-    only_units = any(h.unit for h in headings) and not any(h.name for h in headings[1:])
+    only_units = not any(heading.name for heading in headings[1:])
     if only_units and len(above) == len(row) and all(above[1:2]):
         row = [f"{name} {unit}".strip() for name, unit in zip(above, row, strict=True)]
     if len(sheet.head[first]) == len(row) + 1 and is_stamp(sheet.head[first][0]):

@@ -2,6 +2,10 @@
 
 from datetime import UTC, datetime, timedelta
 
+from support import make_settings
+
+from hems.readers.home import read_home
+
 START = datetime(2024, 3, 13)
 STEP = timedelta(minutes=30)
 TIMES = [START + STEP * index for index in range(96)]
@@ -128,7 +132,7 @@ def nem12():
 
 def home_assistant():
     rows = [
-        f"sensor.{name}_power_w,{kw * 1000:.0f},{t + timedelta(minutes=late):%Y-%m-%dT%H:%M:%S}.000Z"
+        f"sensor.{name}_power_w,{kw * 1000:.0f},{t + timedelta(minutes=late):%FT%T}.000Z"
         for name, values in (("house", LOAD_KW), ("solar", PV_KW))
         for t, kw in zip(TIMES, values, strict=True)
         for late in (0, 20)
@@ -159,3 +163,19 @@ NET_METERS = {
     green_button_xml: "Green Button XML",
     nem12: "NEM12",
 }
+
+
+def read(folder, content, *, name="meter.dat", timezone="UTC", data=None, **sections):
+    """The home in a file with this content. Its name says nothing of its format."""
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    data = {"file": path} | (data or {})
+    return read_home(make_settings(timezone=timezone, data=data, **sections))
+
+
+def column(header, values, start=START, step=STEP):
+    return lines(header, *(f"{start + step * at},{value}" for at, value in enumerate(values)))
+
+
+def epoch(*parts):
+    return int(datetime(*parts, tzinfo=UTC).timestamp())
