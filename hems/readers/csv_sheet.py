@@ -16,7 +16,7 @@ from hems.readers.source import Source
 
 # On a tie the earlier wins: commas that go with semicolons are decimal marks.
 _SEPARATORS = "\t;|,"
-_BLOCK_BYTES = 2**21
+_BLOCK_BYTES = 2**20
 
 
 class CsvSheet(Sheet):

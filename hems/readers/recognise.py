@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import pyarrow as pa
+
 from hems.readers.csv_sheet import CsvSheet
 from hems.readers.formats import (
     enphase,
@@ -30,7 +32,13 @@ _READERS = (pvwatts, home_assistant)
 
 def read_meter(reading: Reading) -> Channels:
     """The file's series by role. What else is learnt of it is left in `reading`."""
-    source = Source(reading)
+    channels = _read(Source(reading))
+    # Arrow would keep the memory that the cells were in, and nothing else can use it.
+    pa.default_memory_pool().release_unused()
+    return channels
+
+
+def _read(source: Source) -> Channels:
     if source.start_text.lstrip().startswith("<"):
         from hems.readers.formats import green_button_xml
 
