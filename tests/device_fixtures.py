@@ -152,6 +152,17 @@ class Broker:
         self.stop()
         self.start()
 
+    def require_tls(self):
+        """Returns the certificate to trust."""
+        key, certificate = self._folder / "broker.key", self._folder / "broker.crt"
+        making = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=b"
+        command = [*making.split(), "-addext", "subjectAltName=IP:127.0.0.1"]
+        subprocess.run([*command, "-keyout", key, "-out", certificate], check=True)
+        self._access += f"\ncertfile {certificate}\nkeyfile {key}"
+        self.stop()
+        self.start()
+        return certificate
+
     def _listening(self):
         assert self._process.poll() is None, "mosquitto ended"
         with socket.socket() as probe:

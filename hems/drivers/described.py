@@ -97,10 +97,8 @@ class DescribedBattery:
         """Nothing is forced until the timer is seen to be set."""
         if not self.has_revert_timer:
             return
-        sent_s = self._points.send(REVERT_TIMER, self._revert_s)
-        if sent_s <= 0:
-            detail = f"{self._revert_s:g} s is below its revert timer's resolution"
-            raise DeviceError(self._points.name, Cause.REFUSED, detail)
+        # To a device, a timer of zero means never.
+        sent_s = self._points.send(REVERT_TIMER, self._revert_s, nonzero=True)
 
         def difference() -> str | None:
             found_s = self._points.read_point(REVERT_TIMER).value

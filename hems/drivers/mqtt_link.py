@@ -26,6 +26,8 @@ class MqttLink:
         self._heard: dict[str, tuple[float, float]] = {}  # each point's value, and when it came
         self._news = threading.Condition()
         self._asked_before = False
+        self._lost = False
+        self._returns = 0
         self._connection = Connection(setup.settings.devices.mqtt)
         for topic in {place.topic for place in self._places.values()}:
             self._connection.listen(self._full(topic), partial(self._hear, topic))
@@ -33,7 +35,7 @@ class MqttLink:
 
     @property
     def reconnects(self) -> int:
-        return max(self._connection.connections - 1, 0)
+        return max(self._connection.connections - 1, 0) + self._returns
 
     def read(self, names: Sequence[str]) -> Mapping[str, Sample]:
         self._await_broker()
@@ -47,9 +49,12 @@ class MqttLink:
             self._news.wait_for(lambda: all(map(arrived, names)), self._timeout_s)
             for name in names:
                 if name not in self._heard:
+                    self._lost = True
                     topic = self._full(self._places[name].topic)
                     detail = f"{name} has not arrived on {topic} within {self._timeout_s:g} s"
                     raise DeviceError(self._name, Cause.UNREACHABLE, detail)
+            self._returns += self._lost
+            self._lost = False
             return {name: Sample(self._heard[name][0], self._age_s(name)) for name in names}
 
     def write(self, name: str, value: float) -> None:

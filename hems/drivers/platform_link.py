@@ -23,7 +23,7 @@ _REFUSALS = (
     "error_class",
     "format requires",
 )
-_WRAPPING = re.compile(r"""(\\?['"]\))+$""")  # the ends of the exceptions that carried the text
+_WRAPPING = re.compile(r"""(\\?['"]\))+$""")  # the ends of the exceptions around it
 _LONGEST_DETAIL = 200
 
 

@@ -59,9 +59,7 @@ def _of_any(settings: Settings, reading: MeterReading | BatteryReading) -> Itera
 
 
 def _too_little(what: str, power_kw: float) -> str:
-    return (
-        f"{what} is only {power_kw * 1000:.3g} W: kW may be taken as W. Check the unit and scale."
-    )
+    return f"{what} is only {power_kw * 1000:.3g} W: kW may be taken as W. Check its unit."
 
 
 def _of_load(settings: Settings, load: MeterReading | None) -> Iterator[str]:

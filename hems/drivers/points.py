@@ -77,7 +77,7 @@ class Points:
             for name in names
         }
 
-    def send(self, name: str, value: float) -> float:
+    def send(self, name: str, value: float, *, nonzero: bool = False) -> float:
         """Write without reading back. Returns the value as the device's resolution leaves it."""
         self._check_known([name])
         point = self.file.points[name]
@@ -88,6 +88,8 @@ class Points:
         scales = self.link.read([point.scale_point]) if point.scale_point else {}
         factor, step = self._factor(name, scales), self._step(name)
         counts = round(value / factor / step) * step if step else value / factor
+        if nonzero and not counts:
+            raise DeviceError(self.name, Cause.REFUSED, f"{value:g} is below {name}'s resolution")
         self.writes += 1
         self.link.write(name, round(counts, 9) + 0.0)
         return counts * factor

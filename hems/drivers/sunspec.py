@@ -110,7 +110,7 @@ class SunSpecBattery:
         elif any(_direction(string) for string in model.groups.get("module", ())):
             watts = _strings_w(model, _CHARGING) - _strings_w(model, _DISCHARGING)
         else:
-            detail = "its power cannot be told from the PV's. Describe it in a device file"
+            detail = "its power cannot be told from the PV's. Set `model`, or use a device file"
             raise DeviceError(unit.name, Cause.UNSUPPORTED, detail)
         return BatteryReading(
             soc=unit.number(storage.ChaState) / 100,

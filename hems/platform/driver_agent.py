@@ -98,6 +98,7 @@ class Bridge:
     """An Rpc for a process that is no agent, and that gevent's patches must not reach."""
 
     def __init__(self, home: Path, identity: str, folder: Path) -> None:
+        self.home = home
         self._turn = threading.Lock()
         self._child = Child(
             "connection to the platform",
@@ -123,7 +124,7 @@ class Bridge:
 
 
 @contextmanager
-def driver_bus(settings: Settings, volttron_home: Path | None = None) -> Iterator[Rpc]:
+def driver_bus(settings: Settings, volttron_home: Path | None = None) -> Iterator[Bridge]:
     """The Platform Driver of a user's platform as it stands, or a private one for these devices."""
     with ExitStack() as undo:
         platform = JoinedPlatform(volttron_home) if volttron_home else None

@@ -10,6 +10,7 @@ import json
 import os
 import signal
 import sys
+from typing import Any
 
 import gevent
 from gevent.event import Event
@@ -33,7 +34,7 @@ def run_driver() -> None:
 
 
 def run_bridge() -> None:
-    agent = Agent(
+    agent: Any = Agent(
         credentials=CredentialsFactory.load_from_environ(),
         options=AgentOptions(enable_store=False),
         address=ClientContext.get_address(),

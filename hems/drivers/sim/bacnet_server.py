@@ -94,5 +94,5 @@ def _free(host: str, port: int) -> int:
             return int(probe.getsockname()[1])
     except OSError as error:
         raise InputError(
-            f"Cannot listen on {host}:{port} ({error.strerror}). Use --bacnet-port 0 for a free one."
+            f"Cannot listen on {host}:{port} ({error.strerror}). Try --bacnet-port 0."
         ) from None

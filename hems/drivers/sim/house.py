@@ -30,6 +30,7 @@ _BATTERY_AT_REST = {
     "grid_charging": 0.0,
 }
 _APPLIANCES_AT_REST = {"heater": 0.0, "pump": 0.0, "charger": 0.0}
+_MOST = {"revert_timer": 65534.0, "limits": 3.0, "charger": 22.0}
 
 
 class Refused(Exception):
@@ -165,7 +166,7 @@ class House:
             return abs(value) <= 1.0 + 1e-9
         if point == "setpoint":
             return abs(value) <= self.rating_kw + 1e-3
-        return point in self._controls and 0 <= value < inf
+        return point in _MOST and 0 <= value <= _MOST[point]
 
     def _record(self, point: str, value: float, outcome: str) -> None:
         self.commands.append(Command(self._moment, point, value + 0.0, outcome, self._forced_kw()))

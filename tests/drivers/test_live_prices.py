@@ -1,0 +1,110 @@
+import json
+from contextlib import closing
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from device_fixtures import eventually
+from paho.mqtt.publish import single
+from support import make_settings
+
+from hems.drivers.factory import check_devices
+from hems.drivers.live_prices import LivePrices
+from hems.drivers.price_message import parse_prices
+from hems.errors import InputError
+from hems.readers.tariff_file import open_tariff
+from hems.timeline import Timeline
+
+NOON = int(datetime(2030, 1, 7, 12, tzinfo=UTC).timestamp())
+
+
+def home(tmp_path, **devices):
+    file = tmp_path / "prices.csv"
+    if not file.exists():
+        file.write_text("time,price\n2030-01-07T12:00Z,100\n2030-01-07T13:00Z,200\n")
+    tariff = {"currency": "EUR", "price_series": [{"file": file, "scale": 0.001}]}
+    clock = {"start": NOON, "started_at": datetime.now(UTC).timestamp()}
+    settings = make_settings(tariff=tariff, devices=devices | {"clock": clock})
+    return settings, open_tariff(settings)
+
+
+def hourly(tariff):
+    buy = tariff.prices(Timeline(NOON, 3600, 4, "UTC"), known_at=NOON).buy
+    return np.nan_to_num(buy, nan=-1).round(6).tolist()
+
+
+def test_a_changed_file_extends_the_prices_and_a_broken_one_loses_none(tmp_path):
+    settings, tariff = home(tmp_path)
+    live = LivePrices(settings, tariff)
+    assert not live.poll()
+    (tmp_path / "prices.csv").write_text("time,price\n2030-01-07T13:00Z,250\n2030-01-07T14:00Z,9\n")
+    assert live.poll()
+    assert hourly(tariff) == [0.1, 0.25, 0.009, -1]
+
+    (tmp_path / "prices.csv").write_text("<html>try later</html>")
+    assert not live.poll()
+    assert "prices.csv" in live.problems[0]
+    assert hourly(tariff) == [0.1, 0.25, 0.009, -1]
+
+
+def test_prices_that_the_file_no_longer_has_survive_a_restart(tmp_path):
+    memory = json.dumps(LivePrices(*home(tmp_path)).save())
+    (tmp_path / "prices.csv").write_text("time,price\n2030-01-07T13:00Z,250\n2030-01-07T14:00Z,9\n")
+    settings, tariff = home(tmp_path)
+    LivePrices(settings, tariff).restore(json.loads(memory))
+    assert hourly(tariff) == [0.1, 0.25, 0.009, -1]
+
+
+def test_quarter_hours_by_mqtt_join_hours_from_the_file(tmp_path, broker):
+    settings, tariff = home(tmp_path, mqtt=broker.settings, prices=[{"topic": "spot"}])
+    rows = [
+        {"start": f"2030-01-07T15:{minute:02}+01:00", "value": price}
+        for minute, price in zip((0, 15, 30, 45), (10, 20, -30, 80), strict=True)
+    ]
+    message = json.dumps({"raw_tomorrow": rows})
+    single("spot", message, qos=1, retain=True, hostname="127.0.0.1", port=broker.port)
+    with closing(LivePrices(settings, tariff)) as live:
+        eventually(live.poll)
+    assert hourly(tariff) == [0.1, 0.2, 0.02, -1]
+
+
+def test_local_times_cover_the_hour_that_comes_twice():
+    rows = [{"start": f"2030-10-27T0{hour}:00", "price": n} for n, hour in enumerate((1, 2, 2, 3))]
+    series = parse_prices(json.dumps(rows), "Europe/Berlin", "spot")
+    assert np.diff(series.starts).tolist() == [3600] * 3
+    assert series.values.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "7",
+        "[]",
+        '[{"price": 1}]',
+        '[{"start": "soon", "price": 1}]',
+        '[{"start": 1893974400, "price": NaN}]',
+        '[{"start": 1893974400000, "price": 1}]',
+        '[{"start": 1893974400, "end": 3893974400, "price": 1}]',
+    ],
+)
+def test_a_bad_message_is_refused_with_an_example(text):
+    with pytest.raises(InputError, match=r"spot: .*Publish JSON"):
+        parse_prices(text, "UTC", "spot")
+
+
+def test_a_topic_needs_a_series_to_extend():
+    with pytest.raises(InputError, match="price_series has no row 0"):
+        check_devices(make_settings(devices={"prices": [{"topic": "spot"}]}))
+
+
+def test_export_prices_can_come_by_mqtt_alone(broker):
+    tariff = {"currency": "EUR", "energy": [{"price": 0.3}], "export_series": [{}]}
+    devices = {"mqtt": broker.settings, "prices": [{"topic": "sell", "export": True}]}
+    settings = make_settings(tariff=tariff, devices=devices)
+    message = json.dumps([{"start": NOON, "price": 0.04}])
+    single("sell", message, qos=1, retain=True, hostname="127.0.0.1", port=broker.port)
+    tariff = open_tariff(settings)
+    with closing(LivePrices(settings, tariff)) as live:
+        eventually(live.poll)
+    assert tariff.prices(Timeline(NOON, 3600, 1, "UTC")).sell.tolist() == [0.04]
