@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from hems.tariff import PriceSeries, Tariff, presets
 from hems.timeline import HOUR_S
 
 MAX_BYTES = 10_000_000
+_COMMENT_LINE = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 
 
 def read_tariff(file_or_preset: str) -> TariffSettings:
@@ -79,13 +81,14 @@ def _read_json(path: Path, text: str) -> Any:
     def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         tree: dict[str, Any] = {}
         for key, value in pairs:
-            if tree.setdefault(key, value) != value:
+            if key in tree and tree[key] != value:
                 raise InputError(f'{path}: "{key}" is given twice. Remove one.')
+            tree[key] = value
         return tree
 
     too_deep = InputError(f"{path}: it is nested deeper than the limit of {MAX_DEPTH} levels.")
     try:
-        tree = json.loads(text, strict=False, object_pairs_hook=once_each)
+        tree = json.loads(_COMMENT_LINE.sub("", text), strict=False, object_pairs_hook=once_each)
     except RecursionError:
         raise too_deep from None
     except InputError:

@@ -23,6 +23,8 @@ _BILLED = {
 # Who may have the rate, its record in the database, and what a home with one meter never pays.
 _DESCRIPTIVE = {
     *("label", "name", "eiaid", "startdate", "enddate", "latest_update", "revisions"),
+    *("utility", "description", "source", "sourceparent", "uri"),
+    *(f"{part}comments" for part in ("basicinformation", "energy", "demand")),
     *("supersedes", "supercedes", "approved", "is_default", "fixedchargeeaaddl"),
     *("voltageminimum", "voltagemaximum", "coincidentrateschedule"),
     *(f"peak{of}{end}" for of in ("kwcapacity", "kwhusage") for end in ("min", "max", "history")),

@@ -28,7 +28,7 @@ class TierEdge:
     kwh: float
     daily: bool
     rise: Floats  # by energy row
-    tier: dict[int, int]  # the tier that begins here, by energy row
+    tiered: list[int]  # the energy rows that have this edge
 
 
 def energy_rows(tariff: Tariff) -> Sequence[EnergyRow]:
@@ -45,11 +45,11 @@ def tier_edges(tariff: Tariff, period: Period, present: Sequence[int]) -> list[T
         if row.tiers_per == "day-pooled":
             first, end = covered_days(tariff, period)
             days = (end - first).days
-        for number, (below, above) in enumerate(pairwise(row.tiers), start=1):
+        for below, above in pairwise(row.tiers):
             key = (below.up_to_kwh or 0.0) * days, row.tiers_per == "day"
-            edge = edges.setdefault(key, TierEdge(*key, np.zeros(len(rows)), {}))
+            edge = edges.setdefault(key, TierEdge(*key, np.zeros(len(rows)), []))
             edge.rise[index] = round(above.price - below.price, 12)  # equal rises stay equal
-            edge.tier[index] = number
+            edge.tiered.append(index)
     return [edges[key] for key in sorted(edges)]
 
 
@@ -152,8 +152,8 @@ def _bought(
         for part in day_slices(rates, period) if edge.daily else [slice(None)]:
             share = _beyond(kwh[part], edge.kwh, tariff.settings.tier_split == "in-order")
             beyond += np.bincount(rows[part], share, len(listed))
-        for row in edge.tier:
-            above[row].append(float(beyond[row]))
+        for index in edge.tiered:
+            above[index].append(float(beyond[index]))
 
     lines = []
     for index in present:

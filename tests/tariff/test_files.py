@@ -62,7 +62,7 @@ def test_own_keys_are_read_bare_or_under_tariff_from_yaml_or_json(read):
     bare = read("energy: [{price: 0.2}]", "a.yaml")
     assert bare.energy[0].price == 0.2
     assert read("timezone: UTC\ntariff:\n  energy: 0.2", "b.yml", "utf-16") == bare
-    assert read('{\n\t"energy": [{"price": 2e-1}]}', "c.json", "utf-8-sig") == bare
+    assert read('// mine\n{\n\t"energy": [{"price": 2e-1}]}', "c.json", "utf-8-sig") == bare
 
 
 def test_urdb_is_read_bare_or_as_the_api_answers(read):

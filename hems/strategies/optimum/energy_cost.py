@@ -35,7 +35,7 @@ def waste_pays(tariff: Tariff, rates: Rates) -> Bools:
     metering = tariff.settings.net_metering
     if (metering and metering.credit == "kwh") or netting_windows(tariff, rates) is not None:
         return np.full(len(rates.timeline), negative.any())
-    return negative.reshape(-1, rates.split).any(axis=1)
+    return np.logical_or.reduce(negative.reshape(-1, rates.split), axis=1)
 
 
 def energy_costs(

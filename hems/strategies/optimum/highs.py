@@ -2,13 +2,25 @@
 
 from math import inf
 from time import monotonic
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from hems.strategies.optimum.program import Model
 from hems.timeline import Floats
+
+_DUAL, _PRIMAL = 1, 4
+# With so few binaries, branching ends sooner than the heuristics that would shorten it.
+_FEW_BINARIES = 12
+_JUST_BRANCH: dict[str, bool | int] = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class Solution(NamedTuple):
@@ -32,9 +44,30 @@ class Solver:
         highs.passModel(
             *(len(model.cost), len(model.row_lower), len(model.values)),
             *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), model.offset),
-            *(model.cost, model.lower, model.upper, model.row_lower, model.row_upper),
-            *(starts.astype(np.int32), model.columns.astype(np.int32), model.values, whole),
+            model.cost,
+            model.lower,
+            model.upper,
+            model.row_lower,
+            model.row_upper,
+            starts.astype(np.int32),
+            model.columns.astype(np.int32),
+            model.values,
+            whole,
         )
+
+    def basis(self) -> tuple[list[Any], list[Any]]:
+        """The status of each column and of each row."""
+        basis = self._highs.getBasis()
+        return basis.col_status, basis.row_status
+
+    def start_from(self, columns: list[Any], rows: list[Any]) -> None:
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = columns, rows
+        basis.alien = True  # so that HiGHS mends it if it is not quite a basis
+        self._highs.setBasis(basis)
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL)  # the basis is feasible
+        # Exact edge weights for a given basis would take longer than the solve.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
     def fix_binaries(self, x: Floats) -> None:
         binaries = self._model.binaries
@@ -49,9 +82,13 @@ class Solver:
         if not self._relaxed:
             highs.setOptionValue("mip_rel_gap", 0.0)
             highs.setOptionValue("mip_abs_gap", gap)
+            if len(self._model.binaries) <= _FEW_BINARIES:
+                for name, value in _JUST_BRANCH.items():
+                    highs.setOptionValue(name, value)
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.run()
+        highs.setOptionValue("simplex_strategy", _DUAL)
         info, solution = highs.getInfo(), highs.getSolution()
         cost = info.objective_function_value
         if self._relaxed:

@@ -169,4 +169,6 @@ class _Judge:
                 )
         if not battery.soc_min <= battery.start_fraction <= battery.soc_max:
             notes.append("The battery starts outside its limits, so this is no strict bound.")
+        if battery.ageing:
+            notes.append("The plan is for a battery that does not age, so it is no strict bound.")
         return Plan(*self._best, self._cost, self._cost - gap, tuple(notes))

@@ -201,7 +201,7 @@ class Program:
             row_upper,
             places[kept] // self._count,
             places[kept] % self._count,
-            values[kept],
+            np.asarray(values[kept], dtype=np.float64),
         )
 
     def _new_rows(self, lower: ArrayLike, upper: ArrayLike, count: int) -> Ints:

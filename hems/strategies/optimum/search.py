@@ -12,6 +12,7 @@ from hems.timeline import Floats, Ints
 
 _ROUNDS = 4
 _LARGE = 5000  # columns; a smaller model is quicker to solve whole
+_HUGE = 100_000
 
 
 def tolerance(model: Model, cost: float) -> float:
@@ -46,6 +47,8 @@ def search(
 def _solutions(program: Program, model: Model, deadline: float) -> Iterator[Solution]:
     """Ever better solutions and bounds, ending with the model's optimum."""
     linear = Solver(model, relaxed=True)
+    if len(model.cost) > _HUGE:
+        yield Solution(_warm_up(linear, model, deadline), inf, -inf)
     relaxed = linear.solve(deadline)
     yield relaxed
     if relaxed.x is None or not len(model.binaries):
@@ -80,6 +83,23 @@ def _solutions(program: Program, model: Model, deadline: float) -> Iterator[Solu
             yield completed(whole.x)._replace(bound=whole.bound)
 
 
+def _warm_up(solver: Solver, model: Model, deadline: float) -> Floats | None:
+    """Start from the blocks' bases, each solved from where the one before it ended."""
+    x = np.zeros(len(model.cost))
+    column_status = np.empty(len(model.cost), dtype=object)
+    row_status = np.empty(len(model.row_lower), dtype=object)
+    for part, columns, own, rows in _blocks(model, np.zeros(len(model.row_lower))):
+        part.lower[~own] = part.upper[~own] = x[columns[~own]]
+        alone = Solver(part, relaxed=True)
+        if (found := alone.solve(deadline).x) is None:
+            return None
+        x[columns] = found
+        of_columns, row_status[rows] = alone.basis()
+        column_status[columns[own]] = np.array(of_columns, dtype=object)[own]
+    solver.start_from(column_status.tolist(), row_status.tolist())
+    return x
+
+
 def _by_block(
     model: Model, duals: Floats, start: Floats | None, gap: float, deadline: float
 ) -> tuple[Floats, float]:
@@ -90,9 +110,9 @@ def _by_block(
     """
     blocks = list(_blocks(model, duals))
     x, bound = np.zeros(len(model.cost)), model.offset
-    for done, (part, columns, own) in enumerate(blocks):
+    for done, (part, columns, own, _) in enumerate(blocks):
         # Keep time in hand to join the blocks' solutions into a plan.
-        until = monotonic() + (deadline - monotonic()) * 0.8 / (len(blocks) - done)
+        until = monotonic() + (deadline - monotonic()) * 1.6 / (len(blocks) - done + 1)
         known = None if start is None else start[columns]
         solution = Solver(part, relaxed=False).solve(until, gap / 2 / len(blocks), known)
         bound += solution.bound
@@ -101,8 +121,8 @@ def _by_block(
     return x, bound
 
 
-def _blocks(model: Model, duals: Floats) -> Iterator[tuple[Model, Ints, np.ndarray]]:
-    """Each block's model, its columns, and which are its own and not copies of another's."""
+def _blocks(model: Model, duals: Floats) -> Iterator[tuple[Model, Ints, np.ndarray, Ints]]:
+    """Each block's model, its columns, which of them are not copies of another's, and its rows."""
     row_block = np.zeros(len(model.row_lower), dtype=np.int64)
     np.maximum.at(row_block, model.rows, model.block[model.columns])
     entry_block = row_block[model.rows]
@@ -125,4 +145,4 @@ def _blocks(model: Model, duals: Floats) -> Iterator[tuple[Model, Ints, np.ndarr
             local,
             model.values[entries],
         )
-        yield part, columns, own
+        yield part, columns, own, rows
