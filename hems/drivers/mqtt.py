@@ -82,6 +82,7 @@ class Connection:
         if self._will and self.connected.is_set():  # a broker drops the will at a clean goodbye
             with suppress(RuntimeError, ValueError):
                 self._client.publish(*self._will, qos=1, retain=True).wait_for_publish(_GOODBYE_S)
+        self._client.disable_logger()  # its thread may find the socket gone, and call that an error
         self._client.disconnect()
         stopping = threading.Thread(target=self._client.loop_stop, daemon=True)
         stopping.start()
