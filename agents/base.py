@@ -14,7 +14,7 @@ from volttron.types.agent_context import AgentOptions
 
 from hems.agents.config import AgentConfig, Role, identity
 from hems.agents.inbox import Inbox, Message
-from hems.agents.messages import Extent, Readings, Span, profile_of
+from hems.agents.messages import Extent, QualityWord, Readings, Span, profile_of
 from hems.agents.reports import Report
 from hems.home.profile import Profile
 from hems.settings import Settings
@@ -24,6 +24,7 @@ Value = TypeVar("Value")
 
 ANSWER_WITHIN_S = 30.0
 RETRY_S = 0.1
+INTERVALS_AN_ANSWER = 10_000
 
 _log = logging.getLogger(__name__)
 
@@ -82,10 +83,7 @@ class HomeAgent(Agent):
 
     def ask_profile(self, start: int, count: int) -> Profile:
         """Recorded load and PV, from the two agents that have them."""
-        load, pv = (
-            Readings.model_validate(self.insist(role, "recorded", start, count))
-            for role in (Role.LOAD, Role.PV)
-        )
+        load, pv = (self._ask_readings(role, start, count) for role in (Role.LOAD, Role.PV))
         return profile_of(load, pv, self.settings.timezone)
 
     def ask_history(self, extent: Extent) -> Profile:
@@ -118,6 +116,21 @@ class HomeAgent(Agent):
             topic = kind.topic(self.settings.name)
             self.vip.pubsub.subscribe("pubsub", topic, self._listener(kind)).get(ANSWER_WITHIN_S)
         self.work()
+
+    def _ask_readings(self, role: Role, start: int, count: int) -> Readings:
+        """In pieces, so that each answer comes in time however long the stretch is."""
+        power_kw: list[float] = []
+        quality: list[QualityWord] = []
+        due = start
+        while missing := count - len(power_kw):
+            answer = self.insist(role, "recorded", due, min(missing, INTERVALS_AN_ANSWER))
+            piece = Readings.model_validate(answer)
+            power_kw += piece.power_kw
+            quality += piece.quality
+            due = piece.end
+        return Readings(
+            start=start, step_s=piece.step_s, count=count, power_kw=power_kw, quality=quality
+        )
 
     def _peer(self, role: Role) -> str:
         return identity(self.settings.name, role, self.config.run)

@@ -17,10 +17,11 @@ def write_home(folder, rows, step_s=900, seed=1, without=(), **settings):
     """A Pecan Street file from 9 March 2018 (clocks change on the 11th), and its settings."""
     folder.mkdir(exist_ok=True)
     profile = random_home(seed, 1 + rows * step_s // 86400, step_s, ZONE, date(2018, 3, 9)).profile
+    net_kw = profile.net_kw
     lines = ["dataid,local_15min,grid,solar,solar2"]
     for i in sorted(set(range(rows)) - set(without)):
         start = datetime.fromtimestamp(profile.timeline.time(i), UTC)
-        lines.append(f"1,{start:%Y-%m-%d %H:%M:%S}+00,{profile.net_kw[i]},{profile.pv_kw[i]},0")
+        lines.append(f"1,{start:%Y-%m-%d %H:%M:%S}+00,{net_kw[i]},{profile.pv_kw[i]},0")
     (folder / "home.csv").write_text("\n".join(lines) + "\n")
     tree = {"timezone": ZONE, "strategy": "peak-shaving", "tariff": THESIS_TARIFF} | settings
     tree["data"] = {"file": "home.csv"} | settings.get("data", {})
