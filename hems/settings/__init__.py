@@ -13,6 +13,7 @@ from hems.settings.data import DataSettings, PvSettings
 from hems.settings.devices import DevicesSettings
 from hems.settings.forecast import ForecastSettings, MpcSettings
 from hems.settings.grid import GridSettings
+from hems.settings.live import LiveSettings
 from hems.settings.perfect import PerfectSettings
 from hems.settings.rules import NightChargeSettings, PeakShavingSettings
 from hems.settings.tariff import TariffSettings
@@ -41,6 +42,7 @@ class Settings(Section):
     mpc: MpcSettings = MpcSettings()
     perfect: PerfectSettings = PerfectSettings()
     devices: DevicesSettings = DevicesSettings()
+    live: LiveSettings = LiveSettings()
 
     def changed(self, **sections: Any) -> "Settings":
         """A checked copy with other values. A dict changes only the keys that it names."""
