@@ -39,12 +39,12 @@ def command(
     # Every home's settings are checked before the first, slow run.
     chosen = [
         replace(options, data=path, home=home_id).settings().changed(data={"history": True})
-        for path, home_id in product(paths, ids or [None])
+        for path, home_id in product(paths, ids or (None,))
     ]
     results = []
     for settings in chosen:
         file = settings.data.file
-        name = " ".join(filter(None, (file and file.name, settings.data.home))) or settings.name
+        name = f"{file.name if file else settings.name} {settings.data.home or ''}".strip()
         home = read_with_progress(settings)
         with progress(f"Studying {name}") as report:
             results.append(run_home(name, settings, home, weekends, report))

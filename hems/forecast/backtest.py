@@ -50,7 +50,8 @@ class _Tally:
 
     def add(self, expected: Floats, actual: Floats) -> None:
         error = expected - actual
-        self._sums += len(error), actual.sum(), error.sum(), np.abs(error).sum(), error @ error
+        sums = len(error), actual.sum(), error.sum(), np.abs(error).sum(), error @ error
+        self._sums += np.array(sums)
 
     def errors(self) -> Errors:
         mean, bias, mae, square = (self._sums[1:] / self._sums[0]).tolist()
@@ -93,7 +94,7 @@ def backtest(
                 above = actual_kw - quantile_kw[:count]
                 loss = np.maximum(level * above, (level - 1) * above).sum()
                 sums = by_level.setdefault(level, np.zeros(3))
-                sums += count, loss, np.count_nonzero(above <= 0)
+                sums += np.array((count, loss, np.count_nonzero(above <= 0)))
         if progress:
             progress(min((first + span) / len(profile), 1.0))
 

@@ -69,7 +69,8 @@ class Planner:
         outlook = Outlook(net_kw, high_kw, pv_kw, window.buy[rows], window.sell[rows])
 
         hard = _HARD * (abs(now.buy_price) + 1.0) * self.slot_s / HOUR_S
-        table, stairs, at_stake = [], [], 0.0  # a row of the table is a row of Caps
+        table: list[tuple[float, float, float, float]] = []  # the numbers of Caps, a row a cap
+        stairs, at_stake = [], 0.0
         for charge in window.charges:
             peak, present = peaks[charge.index], charge.start <= now.time
             likely_kw = _LIKELY * (last_peaks_kw[charge.index] if present else peak.peak_kw)

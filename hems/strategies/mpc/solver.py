@@ -25,7 +25,7 @@ _OWN_BENDS = 5  # where a step's cost bends, apart from the caps
 
 # The inner functions allocate nothing. Without numba's reference counting, which they would
 # otherwise pay for at every step of the horizon, they run several times as fast.
-_inner = njit(cache=True, error_model="numpy", _nrt=False)
+_inner = njit(cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
 class Store(NamedTuple):
