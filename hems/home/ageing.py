@@ -1,9 +1,16 @@
-"""Capacity fade (Nath and Wu, equation 3), with the cycle term following the battery's use."""
+"""How a battery and panels fade (Nath and Wu, equations 3 and 6)."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hems.home.battery import Battery
-from hems.settings.battery import AgeingSettings
+from hems.home.ledger import Ledger
+from hems.home.profile import Profile
+from hems.settings.battery import AgeingSettings, BatterySettings
+from hems.settings.data import PvAgeingSettings, PvSettings
+from hems.timeline import DAY_S, Floats
 
 DAYS_A_MONTH = 365.25 / 12
 
@@ -12,6 +19,14 @@ def health(settings: AgeingSettings, months: float, cycles: float) -> float:
     """The share of the capacity that is left. The paper's form is one full cycle a day."""
     cycled_months = months if settings.cycles_from == "age" else cycles / DAYS_A_MONTH
     return max(1.0 - settings.calendar * months**0.75 - settings.cycling * cycled_months**0.5, 0.0)
+
+
+class Wear(NamedTuple):
+    """A battery's age. `months` and `cycles` are a later run's start_months and start_cycles."""
+
+    months: float
+    cycles: float
+    health: float  # the share of its capacity that is left
 
 
 class Ageing:
@@ -25,6 +40,11 @@ class Ageing:
         self._cycles = settings.start_cycles
         self._soc_kwh = 0.0
         self._shrink()
+
+    @property
+    def wear(self) -> Wear:
+        months = self._settings.start_months + self._days / DAYS_A_MONTH
+        return Wear(months, self._cycles, health(self._settings, months, self._cycles))
 
     def observe(self, day: int, soc_kwh: float) -> float:
         """Call as each interval begins. Returns the charge, less any that no longer fits."""
@@ -40,8 +60,7 @@ class Ageing:
         return self._soc_kwh
 
     def _shrink(self) -> None:
-        months = self._settings.start_months + self._days / DAYS_A_MONTH
-        self._battery.set_health(health(self._settings, months, self._cycles))
+        self._battery.set_health(self.wear.health)
 
     def save(self) -> list[Any]:
         return [self._days, self._today, self._cycles, self._soc_kwh, self._battery.health]
@@ -49,3 +68,45 @@ class Ageing:
     def restore(self, saved: list[Any]) -> None:
         self._days, self._today, self._cycles, self._soc_kwh, left = saved
         self._battery.set_health(left)
+
+
+def wear_after(settings: BatterySettings, ledger: Ledger) -> Wear:
+    """The battery at the end of a run. Without `ageing` it counts cycles and loses nothing."""
+    battery = Battery(settings, ledger.timeline.hours)
+    ageing = Ageing(settings.ageing or AgeingSettings(calendar=0.0, cycling=0.0), battery)
+    line = replace(ledger.timeline, count=len(ledger) + 1)
+    charges = [battery.start_kwh, *ledger.soc_kwh.tolist()]
+    for day, soc_kwh in zip(line.day.tolist(), charges, strict=True):
+        ageing.observe(day, soc_kwh)
+    return ageing.wear
+
+
+def pv_health(settings: PvAgeingSettings, days: Floats | float) -> Floats:
+    """The share of their first output that panels give, this many days into a run."""
+    months = np.maximum(settings.start_months + np.divide(days, DAYS_A_MONTH), 0.0)
+    return np.asarray((1.0 - settings.loss_per_year) ** (months / 12))
+
+
+def with_aged_pv(profile: Profile, settings: PvAgeingSettings | None, start: int) -> Profile:
+    """The profile with its PV faded day by day, for a run that begins at the moment `start`."""
+    if settings is None:
+        return profile
+    days = ((profile.timeline.starts - start) // DAY_S).astype(np.float64)
+    return replace(profile, pv_kw=profile.pv_kw * pv_health(settings, days))
+
+
+def ageing_summary(battery: BatterySettings, pv: PvSettings, ledger: Ledger) -> dict[str, Any]:
+    """summary.json's `ageing`: the state at the run's end of whatever is set to age."""
+    found: dict[str, Any] = {"battery": None, "pv": None}
+    if battery.ageing:
+        start = health(battery.ageing, battery.ageing.start_months, battery.ageing.start_cycles)
+        wear = wear_after(battery, ledger)
+        found["battery"] = wear._asdict() | {
+            "capacity_kwh": battery.capacity_kwh * wear.health,
+            "lost_kwh": battery.capacity_kwh * (start - wear.health),
+        }
+    if pv.ageing:
+        days = (ledger.timeline.end - ledger.timeline.start) / DAY_S
+        months = pv.ageing.start_months + days / DAYS_A_MONTH
+        found["pv"] = {"months": months, "health": float(pv_health(pv.ageing, days))}
+    return found

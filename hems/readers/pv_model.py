@@ -131,6 +131,6 @@ def _ac_power(pv: PvSettings, weather: Any, latitude: float, longitude: float) -
     absorbed = light["poa_direct"] * iam.physical(irradiance.aoi(*angles)) + light["poa_diffuse"]
     cell = temperature.faiman(light["poa_global"], weather["temp_air"], weather["wind_speed"])
     dc_kw = pvsystem.pvwatts_dc(absorbed, cell, pv.size_kw, _POWER_PER_DEGREE) * (1 - pv.losses)
-    dc_limit_kw = pv.size_kw / _DC_TO_AC / _INVERTER_EFFICIENCY
-    ac_kw = inverter.pvwatts(dc_kw, dc_limit_kw, _INVERTER_EFFICIENCY)
+    efficiency = pv.inverter_efficiency or _INVERTER_EFFICIENCY
+    ac_kw = inverter.pvwatts(dc_kw, pv.size_kw / _DC_TO_AC / efficiency, efficiency)
     return np.nan_to_num(np.asarray(ac_kw, dtype=np.float64)).clip(min=0)

@@ -78,6 +78,15 @@ class DataSettings(MeterFileSettings):
     when they show exports."""
 
 
+class PvAgeingSettings(Section):
+    """Output left = (1 - loss_per_year) ^ years."""
+
+    loss_per_year: float = Field(0.00479, ge=0.0, lt=1.0)
+    """The share of their output that the panels lose in a year; Nath and Wu's 0.04% a month."""
+    start_months: NonNegative = 0.0
+    """How much older they are when the run begins than the panels that the PV data describes."""
+
+
 class PvSettings(MeterFileSettings):
     """PV from a file of its own, or modelled from its size, in place of the meter file's."""
 
@@ -99,6 +108,15 @@ class PvSettings(MeterFileSettings):
     """An EPW or TMY3 file. Without one, the model uses a clear sky dimmed by `clearness`."""
     clearness: Fraction = 0.75
     """The share of a clear sky's sunlight that gets past the clouds, without a weather file."""
+    inverter_efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
+    """Modelled PV takes 0.96 if not given. Give it for PV readings only if they are of DC power."""
+    ageing: PvAgeingSettings | None = None
+    """How the panels fade. `{}` takes Nath and Wu's figure; without the key they never do."""
+
+    @property
+    def factor(self) -> float:
+        """What the PV as read or modelled is multiplied by. The model has its own inverter."""
+        return self.scale * (1.0 if self.size_kw else self.inverter_efficiency or 1.0)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
