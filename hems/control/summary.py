@@ -68,6 +68,7 @@ def summarise(
         "intervals": len(ledger),
         "interval_minutes": int(minutes) if minutes.is_integer() else minutes,
         "filled_intervals": int(np.count_nonzero(ledger.profile.quality == Quality.FILLED)),
+        "missing_intervals": _missing(ledger),
         "fallback_intervals": int(np.count_nonzero(ledger.fallback)),
         "peak_kw": peak_kw,
         "end_soc_kwh": float(ledger.soc_kwh[-1]),
@@ -81,9 +82,15 @@ def summarise(
     }
 
 
+def _missing(ledger: Ledger) -> int:
+    return int(np.count_nonzero(ledger.profile.quality == Quality.MISSING))
+
+
 def _notes(settings: Settings, ledger: Ledger) -> Iterator[str]:
     if settings.data.file and settings.data.file.parent == DATA:
         yield "This home is synthetic: generated for the demo, not measured."
+    if missing := _missing(ledger):
+        yield f"{missing:,} intervals have no readings, so the bill leaves out what they used."
     causes = Counter(compress(ledger.reason, ledger.fallback.tolist()))
     for cause, count in causes.most_common(_CAUSES_SHOWN):
         yield f"{count:,} intervals did not follow the strategy ({cause})."

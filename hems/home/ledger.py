@@ -1,7 +1,7 @@
 """The record of what happened in each interval."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ class Ledger:
     sell_price: Floats
     reason: list[str]
     fallback: NDArray[np.bool_]  # a safe rule stood in for the strategy
+    extra: Mapping[str, Floats] = field(default_factory=dict)  # further columns, by heading
 
     @property
     def timeline(self) -> Timeline:
@@ -30,11 +31,12 @@ class Ledger:
         return len(self.profile)
 
     def __getitem__(self, part: slice) -> "Ledger":
-        return Ledger(**{name: column[part] for name, column in vars(self).items()})
+        own = {name: column[part] for name, column in vars(self).items() if name != "extra"}
+        return Ledger(**own, extra={name: column[part] for name, column in self.extra.items()})
 
     @classmethod
     def join(cls, parts: Sequence["Ledger"]) -> "Ledger":
-        """One ledger from one or more consecutive ones."""
+        """One ledger from one or more consecutive ones. An extra column is 0 where it is absent."""
         timeline = replace(parts[0].timeline, count=sum(map(len, parts)))
         if timeline.end != parts[-1].timeline.end:
             raise ValueError("the ledgers are not consecutive")
@@ -49,4 +51,9 @@ class Ledger:
             for name, column in vars(parts[0]).items()
             if isinstance(column, np.ndarray)
         }
-        return cls(profile, reason=[text for part in parts for text in part.reason], **arrays)
+        extra = {
+            name: np.concatenate([part.extra.get(name, np.zeros(len(part))) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.extra)
+        }
+        reason = [text for part in parts for text in part.reason]
+        return cls(profile, reason=reason, extra=extra, **arrays)

@@ -14,8 +14,13 @@ _DECIMALS = 10  # drops the noise of binary arithmetic; a year's bill moves by u
 _QUALITY = [quality.name.lower() for quality in Quality]
 
 
+def header(ledger: Ledger) -> str:
+    """HEADER, and after it the ledger's extra columns."""
+    return ",".join([HEADER.rstrip(), *ledger.extra]) + "\n"
+
+
 def rows(ledger: Ledger) -> str:
-    """The lines under HEADER. Each depends on its own interval alone."""
+    """The lines under `header`. Each depends on its own interval alone."""
     profile = ledger.profile
     numbers = (
         profile.load_kw,
@@ -27,14 +32,15 @@ def rows(ledger: Ledger) -> str:
         ledger.buy_price,
         ledger.sell_price,
     )
-    cells = {text: text_cell(text) + "\n" for text in set(ledger.reason)}
+    cells = {text: text_cell(text) for text in set(ledger.reason)}
     columns = (
         _stamps(ledger.timeline),
         *map(_numbers, numbers),
         [_QUALITY[quality] for quality in profile.quality.tolist()],
         [cells[text] for text in ledger.reason],
+        *map(_numbers, ledger.extra.values()),
     )
-    return "".join(map(",".join, zip(*columns, strict=True)))
+    return "\n".join([*map(",".join, zip(*columns, strict=True)), ""])
 
 
 def text_cell(text: str) -> str:

@@ -1,7 +1,7 @@
 """What a home uses and generates: the part of it that no strategy controls."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -26,13 +26,16 @@ class Profile:
     load_kw: Floats
     pv_kw: Floats
     quality: NDArray[np.uint8]
+    circuits: Mapping[str, Floats] = field(default_factory=dict)
+    """What the circuits that are declared flexible asked for. They are no part of `load_kw`."""
 
     def __len__(self) -> int:
         return len(self.timeline)
 
     def __getitem__(self, part: slice) -> "Profile":
+        circuits = {name: column[part] for name, column in self.circuits.items()}
         return Profile(
-            self.timeline[part], self.load_kw[part], self.pv_kw[part], self.quality[part]
+            self.timeline[part], self.load_kw[part], self.pv_kw[part], self.quality[part], circuits
         )
 
     @property
