@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from hems.forecast.base import Forecast
 from hems.home.battery import Battery
@@ -10,7 +10,7 @@ from hems.home.dispatch import Decision
 from hems.home.profile import Profile
 from hems.settings import Settings
 from hems.tariff import Tariff
-from hems.timeline import Timeline
+from hems.timeline import Floats, Timeline
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,35 @@ class Setup:
 
     def timeline(self, start: int, count: int) -> Timeline:
         return Timeline(start, self.step_s, count, self.settings.timezone)
+
+
+class Incentive(NamedTuple):
+    """An announced payment on top of the tariff, for drawing less from `start` up to `end`."""
+
+    start: int
+    end: int
+    per_kwh: float
+    export: bool = False  # whether it goes on paying once the grid is below zero
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedLoad:
+    """What the scheduled appliances will draw. Outside `timeline` they draw nothing."""
+
+    timeline: Timeline
+    kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PlanAhead:
+    """What a strategy expects, for people to look at. Powers are means over each interval."""
+
+    timeline: Timeline
+    load_kw: Floats
+    pv_kw: Floats
+    battery_kw: Floats
+    soc_kwh: Floats  # at each interval's end
+    peak_limit_kw: float | None  # the grid power that it means to stay under
 
 
 @dataclass(slots=True)
@@ -40,6 +69,9 @@ class Observation:
     sell_price: float = 0.0
     last_grid_kw: float = 0.0  # what the interval before this one came to
     forecast: Forecast | None = None  # the newest, for a strategy that sets `uses_forecast`
+    incentives: tuple[Incentive, ...] = ()  # those announced and not yet over
+    flexible_kw: float = 0.0  # the part of `load_kw` that scheduled appliances draw
+    planned: PlannedLoad | None = None  # replaced, never changed, when the appliances are replanned
 
 
 class Strategy:
@@ -68,6 +100,14 @@ class Strategy:
     def decide(self, now: Observation) -> Decision:
         """What the battery should do until the next decision."""
         raise NotImplementedError
+
+    def plan(self, now: Observation) -> PlanAhead | None:
+        """The plan from `now` on, if any. Call it after `decide(now)`; it changes nothing."""
+        return None
+
+    def peak_limit_kw(self) -> float | None:
+        """The grid power that the last decision treated as paid for, under a demand charge."""
+        return None
 
     def save(self) -> dict[str, Any]:
         """What it has learnt, as JSON values."""
