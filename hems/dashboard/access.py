@@ -1,0 +1,66 @@
+"""The token, and the link that carries it."""
+
+import os
+import re
+import secrets
+import socket
+from contextlib import suppress
+from ipaddress import ip_address
+from pathlib import Path
+
+from hems.errors import InputError
+from hems.readers.text import read_text
+from hems.settings.dashboard import DashboardSettings
+
+TOKEN_FILE = "dashboard.token"
+
+# What goes unchanged into a header and a link, and is too long to guess.
+_TOKEN = re.compile(r"[\w.~+/=-]{16,256}", re.ASCII)
+_MAX_BYTES = 4096
+
+
+def token_for(where: DashboardSettings, folder: Path | None) -> str:
+    """Kept in a file, so that links outlast a restart. With no place for one, a new token."""
+    file = where.token_file or (folder and folder / TOKEN_FILE)
+    if file is None:
+        return secrets.token_urlsafe(24)
+    if not os.path.exists(file):
+        _create(file)
+    token = read_text(file, _MAX_BYTES).strip()
+    if not _TOKEN.fullmatch(token):
+        raise InputError(
+            f"{file}: a token is one word of 16 to 256 letters, digits and ._~+/=- signs. "
+            "Delete the file to have one made."
+        )
+    return token
+
+
+def link(where: DashboardSettings, folder: Path) -> str:
+    """To the dashboard of the live home whose files are in `folder`."""
+    return link_with(where.host, where.port, token_for(where, folder))
+
+
+def link_with(host: str, port: int, token: str) -> str:
+    """The token goes after the #, which a browser sends to no server."""
+    if ip_address(host).is_unspecified:
+        host = socket.gethostname()
+    elif ":" in host:
+        host = f"[{host}]"
+    return f"http://{host}:{port}/#token={token}"
+
+
+def _create(file: Path) -> None:
+    """Whole or not at all, and never over one that another process has just made."""
+    draft = file.with_name(f"{file.name}.{secrets.token_hex(4)}")
+    try:
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as text:
+            text.write(secrets.token_urlsafe(24) + "\n")
+            if os.getuid() == 0:  # a deployed agent runs as the folder's owner
+                os.fchown(text.fileno(), file.parent.stat().st_uid, -1)
+        with suppress(FileExistsError):
+            os.link(draft, file)
+        draft.unlink()
+    except OSError as error:
+        raise InputError(
+            f"Cannot make {file}: {error.strerror}. Choose another dashboard.token_file."
+        ) from None

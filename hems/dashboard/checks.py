@@ -1,0 +1,40 @@
+"""What must hold before a dashboard is started."""
+
+import errno
+import socket
+from importlib.util import find_spec
+
+from hems.errors import HemsError, InputError
+from hems.settings import Settings
+from hems.settings.dashboard import DashboardSettings
+
+
+def check_dashboard(settings: Settings, port: bool = True) -> None:
+    check_extra()
+    if port:
+        listen(settings.dashboard).close()
+
+
+def check_extra() -> None:
+    if not all(map(find_spec, ("flask", "prometheus_client"))):
+        raise HemsError(
+            "The dashboard needs Flask and prometheus-client. "
+            "Run: pip install 'volttron-hems[dashboard]'"
+        )
+
+
+def listen(where: DashboardSettings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in where.host else socket.AF_INET
+    try:
+        return socket.create_server((where.host, where.port), family=family, backlog=128)
+    except OSError as error:
+        causes = {
+            errno.EADDRINUSE: "it is in use. Choose another dashboard.port",
+            errno.EACCES: "only root may use it. Choose a dashboard.port above 1023",
+        }
+        cause = causes.get(
+            error.errno or 0, "this machine has no such address. Check dashboard.host"
+        )
+        raise InputError(
+            f"The dashboard cannot listen on port {where.port} of {where.host}: {cause}."
+        ) from None
