@@ -10,6 +10,7 @@ from volttron.client import Agent  # isort: skip
 
 import fcntl
 import os
+import re
 import shutil
 import sys
 import time
@@ -81,15 +82,29 @@ def _call_auth(home: Path, method: str, identities: Sequence[str], within_s: flo
         with gevent.Timeout(within_s, late):
             while not _lock(turn):
                 gevent.sleep(0.05)
-            control = _connect(home)
+            control = connect(home)
             try:
                 for name in identities:
                     control.vip.rpc.call(AUTH, method, identity=name).get()
+                    if method == "create_credentials":
+                        _let_publish(control, name)
             finally:
                 control.core.stop(timeout=1.0)
             time.sleep(0.05)  # for the platform to see the connection close
     finally:
         os.close(turn)
+
+
+def _let_publish(control: Any, name: str) -> None:
+    """The topics are protected where a home of the same name is deployed."""
+    if member := re.fullmatch(r"hems\.([^.]+)\.[^.]+\.[^.]+", name):
+        right = {"topic_pattern": f"hems/{member[1]}/", "topic_access": "pubsub"}
+        control.vip.rpc.call(
+            AUTH,
+            "create_or_merge_agent_authz",
+            identity=name,
+            pubsub_capabilities={"pubsub_capabilities": [right]},
+        ).get()
 
 
 def _lock(fd: int) -> bool:
@@ -100,7 +115,7 @@ def _lock(fd: int) -> bool:
     return True
 
 
-def _connect(home: Path) -> Any:
+def connect(home: Path) -> Any:
     """The platform ignores a connection made while a vctl is at work, so try until greeted."""
     file = home / "credentials_store" / f"{CONTROL_CONNECTION}.json"
     while True:

@@ -1,0 +1,63 @@
+"""hems deploy"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hems.cli.console import say
+from hems.cli.options import Options, home_options
+from hems.cli.status import VolttronHome, present
+from hems.errors import InputError
+
+
+@home_options
+def command(
+    options: Options,
+    volttron_home: VolttronHome = None,
+    dashboard: Annotated[
+        bool | None, Option(help="Serve the dashboard. Default: as last time, or no.")
+    ] = None,
+    historian: Annotated[
+        bool | None,
+        Option(help="Add VOLTTRON's SQLite historian. Default: with a new home, if installed."),
+    ] = None,
+    files: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Only write the files for deploying with vctl by hand."),
+    ] = None,
+) -> None:
+    """Install, configure and start a home on a running platform. Run it again to upgrade.
+
+    The ledger is kept in --out, by default $VOLTTRON_HOME/hems/NAME.
+
+    Example: hems deploy --settings home.yaml --dashboard
+    """
+    from hems.agents.config import Role
+    from hems.dashboard.access import link
+    from hems.dashboard.checks import check_dashboard
+    from hems.platform.deploy.health import survey
+    from hems.platform.deploy.homes import find_volttron_home, installed_launches
+    from hems.platform.deploy.host import Host
+    from hems.platform.deploy.plan import make_plan
+    from hems.platform.deploy.putting import deploy
+
+    settings, place = options.settings(), find_volttron_home(volttron_home)
+    if files:
+        plan = make_plan(settings, place, options.out, dashboard, historian)
+        try:
+            files.mkdir(parents=True, exist_ok=True)
+            if any(files.iterdir()) and not any(files.glob("hems_launcher-*.whl")):
+                raise InputError(f"--files {files}: it holds other files. Name a new folder.")
+            plan.write_files(files)
+        except OSError as error:
+            raise InputError(f"--files {files}: {error.strerror}. Name another.") from None
+        say(f"The files for vctl are in {files}")
+        return
+    host = Host(place)
+    plan = make_plan(settings, place, options.out, dashboard, historian)
+    if Role.DASHBOARD in plan.home.roles:
+        serving = plan.home.identity(Role.DASHBOARD) in installed_launches(place)
+        check_dashboard(settings, port=not serving)
+    deploy(host, plan, say)
+    present(survey(host, [plan.home], link), options.json)

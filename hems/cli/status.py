@@ -1,0 +1,91 @@
+"""hems status"""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from hems.cli.console import show_json
+
+VolttronHome = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="The platform's folder. Default: $VOLTTRON_HOME, or ~/.volttron."),
+]
+Name = Annotated[
+    str | None, Option("--name", metavar="NAME", help="The home, if the platform has several.")
+]
+SettingsFile = Annotated[
+    Path | None, Option("--settings", metavar="FILE", help="Take the home's name from this file.")
+]
+
+
+def command(
+    volttron_home: VolttronHome = None,
+    name: Name = None,
+    settings_file: SettingsFile = None,
+    json: Annotated[bool, Option("--json", help="Print JSON alone on stdout.")] = False,
+) -> None:
+    """Show the deployed homes: their agents, what the battery is doing, and any alert.
+
+    It exits with 0 if all is well. Example: hems status --json
+    """
+    from hems.dashboard.access import link
+    from hems.platform.deploy.health import survey
+    from hems.platform.deploy.homes import choose, find_volttron_home
+    from hems.platform.deploy.host import Host
+
+    host = Host(find_volttron_home(volttron_home))
+    found = survey(host, choose(host.home, home_name(name, settings_file)), link)
+    present(found, json)
+    if not found["ok"]:
+        raise Exit(1)
+
+
+def home_name(name: str | None, settings_file: Path | None) -> str | None:
+    if name or not settings_file:
+        return name
+
+    from hems.readers.settings_file import load_settings
+
+    return load_settings(settings_file).name
+
+
+def present(found: dict[str, Any], json: bool) -> None:
+    if json:
+        show_json(found)
+        return
+
+    from hems.report.tables import Table, cell_text, show
+
+    for home in found["homes"]:
+        rows = [
+            [a["identity"], a["status"], "yes" if a["starts_at_boot"] else "no", a["problem"] or ""]
+            for a in (*home["agents"], *found["services"])
+        ]
+        show(Table(home["name"], ["Agent", "Health", "Starts at boot", ""], rows))
+        for label, text in _lines(home):
+            print(cell_text(f"{label + ':':<11}{text}"))
+        print()
+
+
+def _lines(home: dict[str, Any]) -> list[tuple[str, str]]:
+    from hems.report.tables import cell_text
+
+    lines = [("Folder", home["folder"])]
+    if home["dashboard"]:
+        lines.append(("Dashboard", home["dashboard"]))
+    if not (state := home["state"]):
+        return [*lines, ("Alert", "The battery agent does not answer.")]
+    if ledger := home["ledger"]:
+        end = datetime.fromtimestamp(ledger["start"] + ledger["count"] * ledger["step_s"], UTC)
+        lines.append(("Ledger", f"{ledger['count']:,} intervals, to {end:%Y-%m-%d %H:%M} UTC"))
+    parts = {"load": "load", "PV": "pv", "battery": "battery", "grid": "grid"}
+    powers = (f"{word} {cell_text(state[f'{key}_kw'])} kW" for word, key in parts.items())
+    charge = "" if state["soc"] is None else f"; {state['soc']:.0%} charged"
+    lines.append(("Now", ", ".join(powers) + charge))
+    lines.append(("Mode", f"{state['mode']}: {state['reason']}"))
+    if state["monitor_only"]:
+        lines.append(("Note", "Nothing is written. For control, set live.monitor_only to false."))
+    lines.append(("Writes", f"{state['writes_today']:,} today"))
+    return [*lines, *(("Alert", text) for text in state["alerts"].values())]

@@ -1,0 +1,25 @@
+"""hems undeploy"""
+
+from hems.cli.console import say
+from hems.cli.status import Name, SettingsFile, VolttronHome, home_name
+from hems.errors import InputError
+
+
+def command(
+    volttron_home: VolttronHome = None, name: Name = None, settings_file: SettingsFile = None
+) -> None:
+    """Hand the battery back, and remove a home's agents from the platform. Its ledger is kept.
+
+    Example: hems undeploy --name cottage
+    """
+    from hems.platform.deploy.homes import choose, find_volttron_home
+    from hems.platform.deploy.host import Host
+    from hems.platform.deploy.removing import undeploy
+
+    host = Host(find_volttron_home(volttron_home))
+    home, *others = homes = choose(host.home, home_name(name, settings_file))
+    if others:
+        names = ", ".join(each.name for each in homes)
+        raise InputError(f"{host.home} has several homes: {names}. Pick one with --name.")
+    undeploy(host, home, say)
+    print(f"{home.name} is undeployed. Its ledger is kept in {home.folder}")

@@ -1,0 +1,33 @@
+"""vctl's own connection, kept open for many calls: lines of JSON in and out.
+
+It is a process apart because VOLTTRON's client patches the standard library for gevent.
+"""
+
+from hems.platform.keeper import connect  # isort: skip
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import gevent
+from gevent.fileobject import FileObjectPosix
+
+
+def main() -> None:
+    control = connect(Path(os.environ["VOLTTRON_HOME"]))
+    for line in FileObjectPosix(sys.stdin.fileno(), "rb"):
+        peer, method, args, kwargs, within_s = json.loads(line)
+        try:
+            with gevent.Timeout(within_s):
+                reply = ["answer", control.vip.rpc.call(peer, method, *args, **kwargs).get()]
+        except gevent.Timeout:
+            reply = ["failed", f"no answer within {within_s:.0f} s"]
+        except Exception as error:
+            reply = ["failed", str(getattr(error, "message", error))]
+        print(json.dumps(reply), flush=True)
+    control.core.stop(timeout=1.0)
+
+
+if __name__ == "__main__":
+    main()

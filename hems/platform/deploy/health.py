@@ -1,0 +1,64 @@
+"""How the deployed homes are, as their agents tell it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hems.agents.config import Role
+from hems.control.live.checks import parse_settings
+from hems.platform.deploy.homes import DRIVER, HISTORIAN, DeployedHome
+from hems.platform.deploy.host import Host, Installed
+from hems.settings.dashboard import DashboardSettings
+
+# The address of the dashboard of the home in a folder.
+Link = Callable[[DashboardSettings, Path], str]
+
+
+def survey(host: Host, homes: list[DeployedHome], link: Link) -> dict[str, Any]:
+    """What `hems status --json` prints."""
+    with host.turn():
+        agents = host.agents()
+        rows = [_home(host, home, agents, link) for home in homes]
+        services = [_agent(host, agents[name]) for name in (DRIVER, HISTORIAN) if name in agents]
+    ok = all(row["ok"] for row in (*rows, *services))
+    return {"format": 1, "ok": ok, "homes": rows, "services": services}
+
+
+def _home(
+    host: Host, home: DeployedHome, agents: dict[str, Installed], link: Link
+) -> dict[str, Any]:
+    rows = [_agent(host, agents[home.identity(role)]) for role in home.roles]
+    battery = home.identity(Role.BATTERY)
+    state = host.ask(battery, "state")
+    return {
+        "name": home.name,
+        "ok": bool(state) and not state["alerts"] and all(row["ok"] for row in rows),
+        "folder": str(home.folder),
+        "agents": rows,
+        "state": state,
+        "ledger": state and host.ask(battery, "ledger_extent"),
+        "dashboard": _dashboard_link(host, home, link) if state else None,
+    }
+
+
+def _agent(host: Host, agent: Installed) -> dict[str, Any]:
+    health = host.ask(agent.identity, "health.get_status") if agent.pid else None
+    if health is None:
+        status, problem = "not answering" if agent.pid else "stopped", None
+    else:
+        status = health["status"].lower()
+        problem = None if status == "good" else str(health.get("context"))
+    return {
+        "identity": agent.identity,
+        "ok": status == "good",
+        "status": status,
+        "problem": problem,
+        "starts_at_boot": agent.autostart,
+    }
+
+
+def _dashboard_link(host: Host, home: DeployedHome, link: Link) -> str | None:
+    if Role.DASHBOARD not in home.roles:
+        return None
+    in_force = host.ask(home.identity(Role.BATTERY), "settings")
+    return in_force and link(parse_settings(in_force["text"], home.folder).dashboard, home.folder)

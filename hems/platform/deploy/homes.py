@@ -1,0 +1,97 @@
+"""Which homes a platform has, from the configurations that its agents were installed with."""
+
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hems.agents.config import LIVE, Role, identity
+from hems.errors import InputError, suggest
+
+DRIVER, HISTORIAN = "platform.driver", "platform.historian"
+
+_AGENT = "hems.agents.launch"
+
+# What the launcher is told: `python`, the `module` to run with it, and that module's `config`.
+Launch = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class DeployedHome:
+    name: str
+    folder: Path
+    roles: tuple[Role, ...]
+
+    def identity(self, member: str) -> str:
+        return identity(self.name, member, LIVE)
+
+    @property
+    def agents(self) -> list[str]:
+        """The battery agent first: a platform stops its agents in the order that it started
+        them, and that one needs the others to hand the battery back."""
+        return [self.identity(r) for r in sorted(self.roles, key=lambda r: r != Role.BATTERY)]
+
+    def launches(self) -> dict[str, Launch]:
+        shared = {"home": self.name, "folder": str(self.folder)}
+        return {
+            self.identity(role): _launch(f"{_AGENT} {role}", {"role": str(role), **shared})
+            for role in self.roles
+        }
+
+
+def driver_launch() -> Launch:
+    return _launch("hems.platform.deploy.driver", {})
+
+
+def historian_launch(volttron_home: Path) -> Launch:
+    database = {"database": str(volttron_home / "hems" / "historian.sqlite")}
+    return _launch(
+        "historian.sql.historian", {"connection": {"type": "sqlite", "params": database}}
+    )
+
+
+def _launch(module: str, config: dict[str, Any]) -> Launch:
+    return {"format": 1, "python": sys.executable, "module": module, "config": config}
+
+
+def find_volttron_home(given: Path | None) -> Path:
+    """Where vctl would look."""
+    return Path(given or os.environ.get("VOLTTRON_HOME") or "~/.volttron").expanduser().resolve()
+
+
+def installed_launches(volttron_home: Path) -> dict[str, Launch]:
+    """By identity, for the agents that hems installed."""
+    found = {}
+    for file in sorted(volttron_home.glob("agents/*/config")):
+        try:
+            if file.with_name("NAME").read_text("utf-8").startswith("hems-launcher-"):
+                found[file.parent.name] = yaml.safe_load(file.read_bytes())
+        except (OSError, yaml.YAMLError):
+            continue  # it is being installed or removed
+    return {name: launch for name, launch in found.items() if isinstance(launch, dict)}
+
+
+def deployed(volttron_home: Path) -> dict[str, DeployedHome]:
+    """By name. The platform need not be running."""
+    homes: dict[str, DeployedHome] = {}
+    for launch in installed_launches(volttron_home).values():
+        if str(launch.get("module")).startswith(_AGENT):
+            config = launch["config"]
+            name = config["home"]
+            roles = {*(homes[name].roles if name in homes else ()), config["role"]}
+            in_order = tuple(role for role in Role if role in roles)
+            homes[name] = DeployedHome(name, Path(config["folder"]), in_order)
+    return homes
+
+
+def choose(volttron_home: Path, name: str | None) -> list[DeployedHome]:
+    """The home of that name, or else all of them."""
+    homes = deployed(volttron_home)
+    if not homes:
+        raise InputError(f"No home is deployed in {volttron_home}. Run hems deploy first.")
+    if name is not None and name not in homes:
+        raise InputError(f'No home named "{name}" is in {volttron_home}. {suggest(name, homes)}')
+    return list(homes.values()) if name is None else [homes[name]]

@@ -1,0 +1,124 @@
+"""What a home needs on a platform, worked out and checked before anything is changed."""
+
+import json
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path
+
+from hems.agents.config import Role
+from hems.agents.roles import roles_for
+from hems.control.live.checks import check_ledger, check_live
+from hems.control.live.store import JOURNAL, Store
+from hems.drivers.platform_config import config_prefix, device_configs, device_path
+from hems.errors import InputError
+from hems.platform.deploy import launcher
+from hems.platform.deploy.homes import (
+    DRIVER,
+    HISTORIAN,
+    DeployedHome,
+    Launch,
+    deployed,
+    driver_launch,
+    historian_launch,
+)
+from hems.readers.settings_file import settings_yaml
+from hems.settings import Settings
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    home: DeployedHome
+    services: dict[str, Launch]  # which all homes share, and the platform may have already
+
+    @property
+    def settings_text(self) -> str:
+        return settings_yaml(self.settings)
+
+    @property
+    def device_entries(self) -> dict[str, str]:
+        """For the Platform Driver's config store."""
+        configs = device_configs(self.settings)
+        return {name: json.dumps(config, indent=1) for name, config in configs.items()}
+
+    @property
+    def device_paths(self) -> list[str]:
+        devices = self.settings.devices.by_name.values()
+        named = [device_path(self.settings, device) for device in devices if device.path]
+        return [config_prefix(self.settings).removeprefix("devices/"), *named]
+
+    def write_files(self, folder: Path) -> None:
+        """What vctl is given: the wheel, each agent's configuration, and the store's entries."""
+        launches = self.home.launches() | self.services
+        texts = {
+            "settings.yaml": self.settings_text,
+            **{f"{name}.json": json.dumps(launch, indent=1) for name, launch in launches.items()},
+            **self.device_entries,
+        }
+        files = {name: text.encode() for name, text in texts.items()}
+        for name, content in (files | {launcher.WHEEL: launcher.wheel()}).items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+
+
+def make_plan(
+    settings: Settings,
+    volttron_home: Path,
+    out: Path | None = None,
+    dashboard: bool | None = None,
+    historian: bool | None = None,
+) -> Plan:
+    """What is not given stays as it was deployed."""
+    check_live(settings)
+    others = deployed(volttron_home)
+    before = others.pop(settings.name, None)
+    if dashboard is None:
+        dashboard = before is not None and Role.DASHBOARD in before.roles
+    usual = before.folder if before else volttron_home / "hems" / settings.name
+    roles = roles_for(settings, dashboard=dashboard, live=True)
+    home = DeployedHome(settings.name, out.resolve() if out else usual, tuple(roles))
+    _check_place(home, before, list(others.values()))
+    check_ledger(settings, Store(home.folder / JOURNAL).extent())
+
+    services = {}
+    if settings.devices.use_platform_driver:
+        services[DRIVER] = driver_launch()
+    has_historian = is_installed("volttron-sqlite-historian")
+    if historian and not has_historian:
+        raise InputError("--historian needs an extra. Run: pip install 'volttron-hems[historian]'")
+    if historian or (historian is None and has_historian and before is None):
+        services[HISTORIAN] = historian_launch(volttron_home)
+    return Plan(settings, home, services)
+
+
+def is_installed(package: str) -> bool:
+    try:
+        distribution(package)
+    except PackageNotFoundError:
+        return False
+    return True
+
+
+def _check_place(
+    home: DeployedHome, before: DeployedHome | None, others: list[DeployedHome]
+) -> None:
+    for other in others:
+        if other.name.lower() == home.name.lower():
+            raise InputError(
+                f'name: VOLTTRON cannot tell "{home.name}" from the home "{other.name}". Change it.'
+            )
+        if other.folder == home.folder:
+            raise InputError(f'{home.folder} is the folder of "{other.name}". Name another --out.')
+    if before and before.folder != home.folder:
+        raise InputError(
+            f"--out {home.folder}: this home's ledger is in {before.folder}. To move it, run "
+            "hems undeploy, move that folder, and deploy again."
+        )
+    try:
+        taken = home.folder.is_file() or (
+            (home.folder / "ledger.csv").exists() and not (home.folder / JOURNAL).exists()
+        )
+    except OSError as error:
+        raise InputError(f"{home.folder}: {error.strerror}. Name another with --out.") from None
+    if taken:
+        raise InputError(f"{home.folder} holds something else. Name another folder with --out.")

@@ -1,0 +1,58 @@
+"""The memory of a whole deployed system, against a 1 GB Raspberry Pi. About 5 minutes.
+
+    python scripts/bench_memory.py [--seconds 120]
+
+It runs the platform, every agent, the dashboard with a visitor, the Platform Driver with its
+Modbus proxy and the historian. The simulated house stands for hardware, and is not counted.
+"""
+
+import argparse
+import json
+import sys
+import time
+import urllib.request
+
+from soaking import memory
+from soaking.house import House, every_agent
+from soaking.recovery import wait_until_well
+from soaking.rig import Rig
+
+PI_MB = 1024**3 / 1e6
+SYSTEM_MB = 250.0  # left for the firmware, the kernel and a system without a desktop
+SPEED = 60.0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shared", nargs="?", help="not needed: the home is the bundled one")
+    parser.add_argument("--seconds", type=float, default=120.0)
+    args = parser.parse_args()
+    with Rig() as rig, House(rig, "modbus", SPEED) as house:
+        rig.start()
+        file = house.settings_file(every_agent())
+        found = rig.hems("deploy", "--settings", file, "--dashboard", "--historian", "--json")
+        page = json.loads(found)["homes"][0]["dashboard"].partition("#")[0]
+        wait_until_well(rig)
+        samples, until = [], time.monotonic() + args.seconds
+        while not samples or time.monotonic() < until:
+            visit(page)
+            samples.append(memory.held(rig))
+            time.sleep(2.0)
+    peak = max(samples, key=lambda parts: memory.total(parts).pss)
+    print(f"{'At the peak, MB':20}{'PSS':>8}{'RSS':>8}{'Private':>9}")
+    for name, held in (*peak.items(), ("all", memory.total(peak))):
+        print(f"{name:20}{held.pss:8.0f}{held.rss:8.0f}{held.private:9.0f}")
+    used_mb = memory.total(peak).pss
+    print(f"{used_mb / PI_MB:.0%} of 1 GB. It leaves {PI_MB - used_mb:.0f} MB for the system.")
+    sys.exit(used_mb > PI_MB - SYSTEM_MB)
+
+
+def visit(page: str) -> None:
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for path in ("",):
+        with direct.open(page + path, timeout=60.0) as answer:
+            answer.read()
+
+
+if __name__ == "__main__":
+    main()

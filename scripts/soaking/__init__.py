@@ -1,0 +1,1 @@
+"""The parts of soak.py, which bench_memory.py and the tests of deployment use too."""
