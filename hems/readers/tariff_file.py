@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hems.errors import InputError, suggest
+from hems.readers.programmes import open_programmes
 from hems.readers.text import read_text
 from hems.readers.urdb import from_urdb, is_urdb
 from hems.readers.validation import validated
@@ -39,11 +40,11 @@ def read_tariff(file_or_preset: str) -> TariffSettings:
 
 
 def open_tariff(settings: Settings) -> Tariff:
-    """The home's tariff, with its price series loaded."""
+    """The home's tariff, with its price series and demand response programmes loaded."""
     sources = (*settings.tariff.price_series, *settings.tariff.export_series)
     load = cache(_series)  # one file often prices both directions
     series = [load(source.file, settings.timezone, source.column) for source in sources]
-    return Tariff(settings.tariff, settings.timezone, series)
+    return Tariff(settings.tariff, settings.timezone, series, open_programmes(settings))
 
 
 def _series(file: Path | None, timezone: str, column: str | None) -> PriceSeries:

@@ -11,7 +11,9 @@ from hems.tariff.demand import STEP_TOLERANCE_KW
 from hems.tariff.energy import energy_lines
 from hems.tariff.model import Tariff
 from hems.tariff.periodic import fixed_lines, minimum, true_up_due, years
+from hems.tariff.programme import Programme
 from hems.tariff.rates import DemandRates, Rates
+from hems.tariff.settlement import Settled, payment_lines, settle
 from hems.tariff.statement import Bill, Line, PeriodBill
 from hems.timeline import Floats, Timeline
 
@@ -37,6 +39,12 @@ def bill(tariff: Tariff, timeline: Timeline, grid_kw: Floats | Sequence[float]) 
     for year in years(tariff.settings, periods):
         least = minimum(tariff, periods[year], yearly=True)
         lines[year][-1] += _top_up("Yearly minimum charge", least, lines[year])
+    for programme in tariff.programmes:  # last, since a minimum charge does not claw them back
+        settled = settle(programme, timeline, grid)
+        notes += _unpaid(programme, settled)
+        for period, own in zip(periods, lines, strict=True):
+            within = [each for each in settled if period.start <= each.event.start < period.end]
+            own += payment_lines(programme, within)
 
     bills = [
         PeriodBill(
@@ -57,6 +65,16 @@ def _coarse_data(rates: Rates) -> list[str]:
     return [
         f"The data's {step_s / 60:g}-minute intervals are longer than the {min(windows) // 60}"
         "-minute demand window, so the demand charge is understated."
+    ]
+
+
+def _unpaid(programme: Programme, settled: list[Settled]) -> list[str]:
+    count = sum(each.baseline_kwh is None for each in settled)
+    if not count:
+        return []
+    return [
+        f"{programme.name}: {count} of {len(settled)} events are unpaid, as the data has no "
+        "earlier day to take a baseline from. Start earlier, or set baseline.before_kw."
     ]
 
 

@@ -1,6 +1,7 @@
 """One tariff for one home."""
 
 from collections.abc import Sequence
+from copy import copy
 from datetime import datetime
 from functools import cache
 from math import gcd
@@ -11,6 +12,8 @@ from hems.settings.tariff import TariffSettings
 from hems.tariff.calendar import Period, billing_month, first_day, month_name
 from hems.tariff.demand import Demand
 from hems.tariff.prices import PriceBook, Prices, interval_means
+from hems.tariff.programme import Programme
+from hems.tariff.programmes import Programmes
 from hems.tariff.rates import DemandRates, Rates
 from hems.tariff.schedule import Calendar, Term
 from hems.tariff.series import PriceSeries
@@ -24,7 +27,11 @@ class Tariff:
     """
 
     def __init__(
-        self, settings: TariffSettings, timezone: str, series: Sequence[PriceSeries] = ()
+        self,
+        settings: TariffSettings,
+        timezone: str,
+        series: Sequence[PriceSeries] = (),
+        programmes: Sequence[Programme] = (),
     ) -> None:
         if len(series) != len(settings.price_series) + len(settings.export_series):
             raise InputError("The tariff's price series are not loaded. Use open_tariff.")
@@ -37,6 +44,12 @@ class Tariff:
         self.demand = [Demand(charge, settings, calendar) for charge in settings.demand]
         self.fixed = [(row, Term(row)) for row in settings.fixed]
         self.minimum = [(row, Term(row)) for row in settings.minimum]
+        self.programmes = Programmes(programmes, self.period_at)
+
+    def without_programmes(self) -> "Tariff":
+        plain = copy(self)
+        plain.programmes = Programmes((), self.period_at)
+        return plain
 
     def prices(self, timeline: Timeline, known_at: int | None = None) -> Prices:
         """Mean prices. One that is missing is an error, or NaN if `known_at` is given."""

@@ -159,34 +159,48 @@ def _add_cushion(store: Store, worth: Floats, length: Floats, first: int, last: 
 
 
 @_inner
-def _cost(
-    soc_kwh: float,
-    end_value: float,
+def _add_surcharge(price: float, store: Store, bends: Floats, slopes: Floats, count: int) -> None:
+    """A further price on what the battery moves. It is no reason to spill PV."""
+    bent = False
+    for i in range(count):
+        charging = bends[i] + bends[i + 1] > 0.0
+        slopes[i] += price / store.efficiency if charging else price * store.efficiency
+        bent |= i > 0 and slopes[i] < slopes[i - 1]
+    if bent:
+        _make_convex(bends, slopes, count)
+
+
+@_inner
+def step_back(
+    first: int,
+    last: int,
     store: Store,
     outlook: Outlook,
+    surcharge: Floats,
     caps: Caps,
     bends: Floats,
     targets: Floats,
     work: Floats,
-) -> float:
-    """The least cost under the caps as they stand.
+) -> tuple[int, int, float]:
+    """Carry the list in `work[:2, first:last]` from the horizon's end back to its start.
 
-    It leaves, for each step and segment, the state of charge up to which that segment is worth
-    taking. States of charge count from the floor, which is taken not to leak.
+    Returns where the list lies then, and the cost to go from an empty battery, which leaves out
+    `surcharge`: a further price for each of the first steps. It leaves, for each step and segment,
+    the state of charge up to which that segment is worth taking. States of charge count from the
+    floor, which is taken not to leak.
     """
     # worth[i] is what a stored kWh saves, over length[i] kWh; the dearest comes first.
     worth, length, slopes = work[0], work[1], work[2]
     room = store.ceiling_kwh - store.floor_kwh
-    first = len(worth) // 2
-    last = first + 1
-    worth[first], length[first] = end_value, room
-    cost = 0.0  # to go, from an empty battery
+    cost = 0.0
     for t in range(len(outlook.net_kw) - 1, -1, -1):
         if store.cushion_kwh > 0.0:
             first = _add_cushion(store, worth, length, first, last)
         row = bends[t]
         count, step_cost = _segments(t, store, outlook, caps, row, slopes)
         cost += step_cost
+        if t < len(surcharge) and surcharge[t] != 0.0:
+            _add_surcharge(surcharge[t], store, row, slopes, count)
         at, level, own = first, 0.0, 0.0  # `own` is what this step has added to length[at]
         for i in range(count - 1, -1, -1):
             size, slope = row[i + 1] - row[i], slopes[i]
@@ -232,7 +246,27 @@ def _cost(
             for j in range(first, last):
                 worth[j] *= store.retention
                 length[j] /= store.retention
+    return first, last, cost
 
+
+@_inner
+def _cost(
+    soc_kwh: float,
+    end_value: float,
+    store: Store,
+    outlook: Outlook,
+    caps: Caps,
+    bends: Floats,
+    targets: Floats,
+    work: Floats,
+) -> float:
+    """The least cost under the caps as they stand."""
+    worth, length = work[0], work[1]
+    first = len(worth) // 2
+    worth[first], length[first] = end_value, store.ceiling_kwh - store.floor_kwh
+    first, last, cost = step_back(
+        first, first + 1, store, outlook, worth[:0], caps, bends, targets, work
+    )
     held = soc_kwh - store.floor_kwh
     for j in range(first, last):
         cost -= worth[j] * min(length[j], held)
@@ -280,6 +314,14 @@ def _search(
 
 
 @njit(cache=True)
+def scratch(steps: int, caps: int, segments: int) -> tuple[Floats, Floats, Floats]:
+    """Bends, targets and work, for a list that begins with so many segments in the middle."""
+    width = _OWN_BENDS + caps
+    work = np.empty((3, 2 * (steps * (width + 1) + segments)))
+    return np.empty((steps, width)), np.empty((steps, width)), work
+
+
+@njit(cache=True)
 def solve(
     soc_kwh: float, end_value: float, store: Store, outlook: Outlook, caps: Caps
 ) -> tuple[Floats, float]:
@@ -288,9 +330,7 @@ def solve(
     Each kWh left above the floor at the end is worth `end_value`. With several free caps, each is
     searched once in turn, from where the last plan left it.
     """
-    steps, width = len(outlook.net_kw), _OWN_BENDS + len(caps.price)
-    bends, targets = np.empty((steps, width)), np.empty((steps, width))
-    work = np.empty((3, 2 * steps * (width + 1) + 2))
+    bends, targets, work = scratch(len(outlook.net_kw), len(caps.price), 1)
     soc_kwh = min(max(soc_kwh, store.floor_kwh), store.ceiling_kwh)
     cost = np.nan
     for c in range(len(caps.price)):
@@ -303,10 +343,15 @@ def solve(
     for c in range(len(caps.price)):
         if caps.price[c] < np.inf:
             cost += caps.price[c] * (caps.level_kw[c] - caps.free_kw[c])
+    return powers(soc_kwh, store, bends, targets), cost
 
-    battery_kw = np.empty(steps)
+
+@njit(cache=True)
+def powers(soc_kwh: float, store: Store, bends: Floats, targets: Floats) -> Floats:
+    """The battery's power in each step, from what `step_back` left."""
+    battery_kw = np.empty(len(bends))
     held = soc_kwh - store.floor_kwh
-    for t in range(steps):
+    for t in range(len(bends)):
         held *= store.retention
         moved, i = bends[t, 0], 0
         while not np.isnan(targets[t, i]) and held + moved < targets[t, i]:
@@ -315,4 +360,4 @@ def solve(
         held += moved
         per_kwh = 1 / store.efficiency if moved > 0.0 else store.efficiency
         battery_kw[t] = moved * per_kwh / store.hours
-    return battery_kw, cost
+    return battery_kw

@@ -1,0 +1,123 @@
+"""What the programmes paid for: true reduction, and a baseline that the battery raised."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import fsum
+from typing import Any
+
+from hems import strategies
+from hems.home.ledger import Ledger
+from hems.home.profile import HomeData, Profile, Quality
+from hems.settings import Settings
+from hems.tariff import Prices, Tariff
+from hems.tariff.programme import Programme
+from hems.tariff.settlement import Settled, payment_lines, settle
+from hems.timeline import Floats, local_time
+
+# These would do just the same without the programmes, so they need not be run again.
+_HEEDLESS = (*strategies.THESIS_NAMES.values(), "self-consumption", "mpc", "perfect")
+_SUMS = (
+    "hours",
+    "baseline_kwh",
+    "used_kwh",
+    "reduction_kwh",
+    "true_reduction_kwh",
+    "inflation_kwh",
+)
+
+
+def demand_response_summary(
+    settings: Settings, tariff: Tariff, ledger: Ledger
+) -> dict[str, Any] | None:
+    """Inflation is how far the baseline lies above the one that the counterfactual would have."""
+    if not tariff.programmes:
+        return None
+    options = settings.demand_response
+    usual = "self-consumption" if options.inflate_baseline else "same-strategy"
+    counterfactual = options.counterfactual or usual
+    plain = settings.changed(demand_response={"programmes": ()}, appliances=())
+    if counterfactual == "self-consumption":
+        otherwise_kw = _self_consuming_kw(plain, tariff, ledger)
+    else:
+        otherwise_kw = _same_strategy_kw(plain, ledger)
+    programmes = [_programme(each, tariff, ledger, otherwise_kw) for each in tariff.programmes]
+    return {"counterfactual": counterfactual, "programmes": programmes}
+
+
+def _self_consuming_kw(plain: Settings, tariff: Tariff, ledger: Ledger) -> Floats:
+    from hems.control.controller import Controller
+
+    rule = plain.changed(strategy="self-consumption")
+    controller = Controller(rule, tariff.without_programmes(), ledger.timeline.step_s)
+    return controller.step(_as_used(ledger), Prices(ledger.buy_price, ledger.sell_price)).grid_kw
+
+
+def _same_strategy_kw(plain: Settings, ledger: Ledger) -> Floats:
+    if strategies.canonical(plain.strategy) in _HEEDLESS:
+        return ledger.grid_kw
+    from hems.control.simulation import simulate  # which summarises, and so imports this
+
+    history = None
+    if plain.data.history and plain.data.file:
+        from hems.readers.home import read_home
+
+        history = read_home(plain).history
+    return simulate(plain, HomeData(_as_used(ledger), history)).ledger.grid_kw
+
+
+def _as_used(ledger: Ledger) -> Profile:
+    """With the appliances where they ran."""
+    return replace(ledger.profile, circuits={})
+
+
+def _programme(
+    programme: Programme, tariff: Tariff, ledger: Ledger, otherwise_kw: Floats
+) -> dict[str, Any]:
+    timeline = ledger.timeline
+    settled = settle(programme, timeline, ledger.grid_kw)
+    events = list(_events(settled, settle(programme, timeline, otherwise_kw), ledger))
+    months = []
+    for period in tariff.periods(timeline):
+        own = [
+            at for at, each in enumerate(settled) if period.start <= each.event.start < period.end
+        ]
+        lines = payment_lines(programme, [settled[at] for at in own])
+        payment = 0.0 - fsum(line.amount for line in lines)
+        months.append(
+            {"month": period.name, "payment": payment} | _sums([events[at] for at in own])
+        )
+    payment = fsum(month["payment"] for month in months)
+    return {"name": programme.name, "payment": payment, **_sums(events)} | {
+        "months": months,
+        "events": events,
+    }
+
+
+def _events(
+    settled: list[Settled], otherwise: list[Settled], ledger: Ledger
+) -> Iterator[dict[str, Any]]:
+    timeline = ledger.timeline
+    for real, other in zip(settled, otherwise, strict=True):
+        event = real.event
+        inflation = (real.baseline_kwh or 0.0) - (other.baseline_kwh or 0.0)
+        if real.reduction_kwh == 0.0:  # nothing was paid, so there is nothing to split
+            inflation = 0.0
+        rows = slice((event.start - timeline.start) // timeline.step_s, timeline.index(event.end))
+        yield {
+            "id": event.id,
+            "start": local_time(event.start, timeline.timezone).isoformat(),
+            "end": local_time(event.end, timeline.timezone).isoformat(),
+            "hours": event.hours,
+            "baseline_kwh": real.baseline_kwh,
+            "used_kwh": real.used_kwh,
+            "reduction_kwh": real.reduction_kwh,
+            "true_reduction_kwh": real.reduction_kwh - inflation,
+            "inflation_kwh": inflation,
+            "measured": bool((ledger.profile.quality[rows] == Quality.MEASURED).all()),
+        }
+
+
+def _sums(events: list[dict[str, Any]]) -> dict[str, float]:
+    """Over the events that have a baseline."""
+    paid = [event for event in events if event["baseline_kwh"] is not None]
+    return {key: fsum(event[key] for event in paid) for key in _SUMS}

@@ -1,0 +1,90 @@
+"""`mpc`, with the scenario tree as its planner."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from hems.forecast.slots import in_slots
+from hems.home.dispatch import Decision
+from hems.home.profile import Profile
+from hems.strategies.base import Observation, Setup
+from hems.strategies.dr_mpc.planner import Tomorrow, TreePlanner
+from hems.strategies.dr_mpc.tree import Curve
+from hems.strategies.mpc.expectation import Expectation
+from hems.strategies.mpc.strategy import Mpc
+from hems.tariff.programmes import ANSWERING
+
+
+class DrMpc(Mpc):
+    """On a home without a programme it is `mpc`."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        options = setup.settings.demand_response
+        self.tree = TreePlanner(setup) if setup.tariff.programmes else None
+        self._planner = self.tree or self._planner
+        self._news = 0
+        self._knows_load = options.mpc.load == "known"
+        if self._knows_load:
+            self.foresight, self.uses_forecast, self._oldest_s = True, False, inf
+        self.notes = list(_notes(setup))
+
+    def look_ahead(self, future: Profile) -> None:
+        if self._knows_load:
+            slots = in_slots(future)[0]
+            rows = np.array([slots.net_kw, np.zeros(len(slots)), slots.pv_kw])
+            self._expected = Expectation(slots.timeline.start, slots.timeline.start, rows)
+            if self.tree:
+                self.tree.run = slots.timeline
+
+    def decide(self, now: Observation) -> Decision:
+        if self._knows_load:
+            now.forecast = None
+        if not self.tree:
+            return super().decide(now)
+        programmes = self.setup.tariff.programmes
+        if (news := programmes.news(now.time)) != self._news:
+            self._news, self._round = news, -1
+        decision = super().decide(now)
+        if decision.fallback or not programmes.price_at(now.time, self.setup.step_s):
+            return decision
+        if decision.power_kw < 0.0 or now.load_kw - now.pv_kw > decision.grid_max_kw:
+            return decision._replace(reason=ANSWERING)
+        return decision
+
+    def save(self) -> dict[str, Any]:
+        future = self._expected
+        if self._knows_load:  # it is shown again on a restart
+            self._expected = None
+        memory = super().save()
+        self._expected = future
+        saved = None
+        if self.tree and (tomorrow := self.tree.tomorrow):
+            saved = [tomorrow.basis, tomorrow.price, [part.tolist() for part in tomorrow.curve]]
+        return memory | {"news": self._news, "tomorrow": saved}
+
+    def restore(self, memory: dict[str, Any], version: int) -> None:
+        super().restore(memory, version)
+        self._news = memory["news"]
+        if self.tree:
+            self.tree.tomorrow = None
+            if memory["tomorrow"]:
+                basis, price, curve = memory["tomorrow"]
+                self.tree.tomorrow = Tomorrow(basis, price, Curve(*map(np.array, curve)))
+
+
+def _notes(setup: Setup) -> list[str]:
+    options, notes = setup.settings.demand_response, []
+    if not options.programmes:
+        return ["There is no demand response programme, so dr-mpc plans as mpc does."]
+    if options.inflate_baseline:
+        notes.append("It may raise the baseline on purpose, which most programmes forbid.")
+    for terms in options.programmes:
+        ranked = options.inflate_baseline and terms.baseline.highest
+        if ranked or not terms.penalty:
+            notes.append(
+                f"{terms.name} is settled exactly, but the plan for it is an approximation: it "
+                "takes the baseline as a plain mean, and a negative reduction as a penalty."
+            )
+    return notes

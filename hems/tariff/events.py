@@ -1,0 +1,80 @@
+"""Demand response events, and what is known of them at a given moment."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from hems.timeline import HOUR_S, local_time, midnight
+
+_EPOCH = datetime(1970, 1, 1)
+
+
+class Event(NamedTuple):
+    """Times are in seconds since 1970 UTC. A change is a cancellation and a new announcement."""
+
+    id: str
+    start: int
+    end: int
+    announced: int
+    cancelled: int | None = None
+
+    @property
+    def hours(self) -> float:
+        return (self.end - self.start) / HOUR_S
+
+
+def standing(events: Iterable[Event], known_at: int | None = None) -> list[Event]:
+    """Those announced, up to their cancellation, in order and with overlaps joined."""
+    known = []
+    for event in events:
+        if known_at is not None and event.announced > known_at:
+            continue
+        if event.cancelled is not None:
+            heard = known_at is None or event.cancelled <= known_at
+            end = min(event.end, event.cancelled) if heard else event.end
+            event = event._replace(end=end, cancelled=None)
+        if event.start < event.end:
+            known.append(event)
+    joined: list[Event] = []
+    for event in sorted(known, key=lambda event: (event.start, event.announced)):
+        if joined and event.start < joined[-1].end:
+            joined[-1] = joined[-1]._replace(end=max(joined[-1].end, event.end))
+        else:
+            joined.append(event)
+    return joined
+
+
+def by_day(events: Iterable[Event], timezone: str) -> Iterator[tuple[int, Event]]:
+    """Each event cut at midnight, with the local day of each piece."""
+    for event in events:
+        start = event.start
+        while start < event.end:
+            day = day_of(start, timezone)
+            end = min(event.end, midnight(date_of(day + 1), timezone))
+            yield day, event._replace(start=start, end=end)
+            start = end
+
+
+def day_number(day: date) -> int:
+    """Days since 1970, as `Timeline.day` counts them."""
+    return (day - _EPOCH.date()).days
+
+
+def date_of(day: int) -> date:
+    return _EPOCH.date() + timedelta(day)
+
+
+def day_of(moment: int, timezone: str) -> int:
+    return day_number(local_time(moment, timezone).date())
+
+
+def moment_at(day: int, minute: int, timezone: str) -> int:
+    """When the wall clock reads that many minutes past the day's midnight."""
+    wall = _EPOCH + timedelta(days=day, minutes=minute)
+    return int(wall.replace(tzinfo=ZoneInfo(timezone)).timestamp())
+
+
+def days_earlier(moment: int, days: int, timezone: str) -> int:
+    """The same time on the wall clock."""
+    return int((local_time(moment, timezone) - timedelta(days)).timestamp())
