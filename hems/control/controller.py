@@ -1,12 +1,14 @@
-"""The one place where the battery is stepped, for the battery agent and `simulate` alike."""
+"""The one place where the battery and the appliances are stepped, on the bus and off it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from math import inf
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hems import strategies
+from hems.appliances.record import TOTAL
 from hems.errors import InputError
 from hems.forecast.base import Forecast
 from hems.home.ageing import Ageing
@@ -18,6 +20,12 @@ from hems.settings import Settings
 from hems.strategies.base import Observation, Setup
 from hems.strategies.self_consumption import SELF_CONSUME
 from hems.tariff import Prices, Tariff
+from hems.timeline import Floats
+
+if TYPE_CHECKING:
+    from hems.appliances.scheduler import Scheduler
+
+Decide = Callable[[Observation], Decision]
 
 MEMORY_FORMAT = 1
 _SOC_TOLERANCE = 0.01  # of capacity: self-discharge alone takes an empty battery under its limit
@@ -39,11 +47,49 @@ class Controller:
         if not self.strategy.uses_battery:
             self.battery.power_kw, self.battery.retention = 0.0, 1.0
             self._margin_kwh, self._ageing = inf, None
+        self.scheduler: Scheduler | None = None
+        self._rehearsed: Ledger | None = None
+        if settings.appliances:
+            from hems.appliances import scheduler
 
-    def step(self, profile: Profile, prices: Prices, forecasts: Sequence[Forecast] = ()) -> Ledger:
-        """Settle the next intervals, one at a time. How a run is cut into steps changes nothing."""
+            plans = self._name == "auto" or self.strategy.uses_forecast
+            self.scheduler = scheduler.Scheduler(self.strategy.setup, with_battery=plans)
+
+    @property
+    def uses_forecast(self) -> bool:
+        return self.strategy.uses_forecast or bool(self.strategy.setup.settings.appliances)
+
+    def keep_schedule(self, rehearsed: Ledger) -> None:
+        """Run the appliances just as they ran in another replay of the same intervals."""
+        self._rehearsed, self.scheduler = rehearsed, None
+
+    def step(
+        self,
+        profile: Profile,
+        prices: Prices,
+        forecasts: Sequence[Forecast] = (),
+        *,
+        asked_kw: Mapping[str, Floats] | None = None,
+        allowance_kw: Floats | None = None,
+    ) -> Ledger:
+        """Settle the next intervals, one at a time. How a run is cut into steps changes nothing.
+
+        `profile` is without the appliances, and `asked_kw` is what flexible circuits recorded.
+        `allowance_kw` is the most that the battery and spilled PV may add to the meter.
+        """
         timeline, now, battery, grid = profile.timeline, self.now, self.battery, self._grid
-        decide, soc_after = self.decide, battery.soc_after
+        decide: Decide = self.decide
+        soc_after = battery.soc_after
+        extra: Mapping[str, Floats] = {}
+        rows: list[dict[str, float]] = []
+        if self._rehearsed is not None:
+            first = self._rehearsed.timeline.index(timeline.start)
+            part = self._rehearsed[first : first + len(profile)]
+            profile, extra = part.profile, part.extra
+        elif self.scheduler:
+            decide = self._scheduling(self.scheduler, asked_kw or {}, rows)
+        if allowance_kw is not None:
+            decide = self._allowing(decide, allowance_kw)
         unseen = list(reversed(forecasts))
         settled: list[float] = []
         decisions: list[Decision] = []
@@ -61,12 +107,16 @@ class Controller:
             while unseen and unseen[-1].made_at <= now.time:
                 now.forecast = unseen.pop()
             decision = decide(now)
+            load = now.load_kw  # with the appliances
             power, spilled = follow(decision, load, pv, now.soc_kwh, battery, grid)
             now.soc_kwh = soc = soc_after(now.soc_kwh, power)
             now.last_grid_kw = grid_kw = load - pv + power + spilled
             settled += (power, grid_kw, spilled, soc)
             decisions.append(decision)
 
+        if rows:
+            extra = {heading: np.array([row[heading] for row in rows]) for heading in rows[0]}
+            profile = replace(profile, load_kw=profile.load_kw + extra[TOTAL])
         battery_kw, grid_kws, curtailed_kw, soc_kwh = np.array(settled).reshape(-1, 4).T.copy()
         return Ledger(
             profile,
@@ -78,7 +128,51 @@ class Controller:
             prices.sell,
             [decision.reason for decision in decisions],
             np.array([decision.fallback for decision in decisions], dtype=np.bool_),
+            extra,
         )
+
+    def _scheduling(
+        self, scheduler: "Scheduler", asked_kw: Mapping[str, Floats], rows: list[dict[str, float]]
+    ) -> Decide:
+        asked = {name: iter(column.tolist()) for name, column in asked_kw.items()}
+
+        def decide(now: Observation) -> Decision:
+            decision = self.schedule(now, {name: next(kw) for name, kw in asked.items()})
+            rows.append(scheduler.end(scheduler.power_kw))
+            return decision
+
+        return decide
+
+    def _allowing(self, decide: Decide, allowance_kw: Floats) -> Decide:
+        allowances, limit_kw = iter(allowance_kw.tolist()), self._grid.export_limit_kw
+        lowest_kw = -inf if limit_kw is None else -limit_kw
+
+        def allowed(now: Observation) -> Decision:
+            decision = decide(now)
+            cap_kw = max(now.load_kw - now.pv_kw, lowest_kw) + next(allowances)
+            return decision._replace(
+                grid_max_kw=min(decision.grid_max_kw, cap_kw),
+                curtail_below_kw=min(decision.curtail_below_kw, cap_kw),
+            )
+
+        return allowed
+
+    def schedule(self, now: Observation, asked_kw: Mapping[str, float]) -> Decision:
+        """`decide`, with the appliances set first and added to `now`. End with `scheduler.end`."""
+        scheduler, base_kw = self.scheduler, now.load_kw
+        assert scheduler is not None
+        scheduler.begin(now, asked_kw, self.strategy.peak_limit_kw())
+        now.planned, now.flexible_kw = scheduler.planned, sum(scheduler.power_kw)
+        now.load_kw = base_kw + now.flexible_kw
+        forecast = now.forecast
+        if self.strategy.uses_forecast:
+            now.forecast = scheduler.added_to(forecast)
+        decision = self.decide(now)
+        power, _ = follow(decision, now.load_kw, now.pv_kw, now.soc_kwh, self.battery, self._grid)
+        scheduler.make_way(now, power)
+        now.forecast, now.flexible_kw = forecast, sum(scheduler.power_kw)
+        now.load_kw = base_kw + now.flexible_kw
+        return decision
 
     def decide(self, now: Observation) -> Decision:
         """The strategy's decision, or a safe rule: nothing that goes wrong stops the home."""
@@ -129,6 +223,7 @@ class Controller:
             "strategy": self._name,
             "memory_version": self.strategy.memory_version,
             "memory": self.strategy.save(),
+            "appliances": self.scheduler and self.scheduler.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -141,6 +236,8 @@ class Controller:
         self.now.soc_kwh, self.now.last_grid_kw = saved["soc_kwh"], saved["last_grid_kw"]
         if self._ageing and saved["ageing"]:
             self._ageing.restore(saved["ageing"])
+        if self.scheduler and saved.get("appliances"):
+            self.scheduler.restore(saved["appliances"])
         if same:
             self.strategy.restore(saved["memory"], saved["memory_version"])
 

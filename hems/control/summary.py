@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from hems import strategies
+from hems.appliances.record import appliance_notes, appliances_summary, unmoved_profile
 from hems.bundled import DATA
+from hems.control.demand_response import demand_response_summary
 from hems.control.measures import energy_kwh, measures
+from hems.home.ageing import ageing_summary
 from hems.home.balance import grid_without_battery
 from hems.home.ledger import Ledger
 from hems.home.profile import Quality
@@ -29,7 +32,7 @@ def summarise(
 ) -> Summary:
     """Nothing is rounded."""
     timeline = ledger.timeline
-    reference_kw = grid_without_battery(ledger.profile, settings.grid)
+    reference_kw = grid_without_battery(unmoved_profile(ledger), settings.grid)
     billed, reference = bill(tariff, timeline, ledger.grid_kw), bill(tariff, timeline, reference_kw)
 
     def stamp(moment: int) -> str:
@@ -57,11 +60,12 @@ def summarise(
     peak_kw = max(month.peak_kw for month in billed.periods)
     reference_peak_kw = max(month.peak_kw for month in reference.periods)
     minutes = timeline.step_s / 60
+    appliances = appliances_summary(settings, ledger)
     return {
         "format": SUMMARY_FORMAT,
         "strategy": name,
         "foresight": foresight,
-        "bound": name == "perfect",
+        "bound": name == "perfect" and not tariff.programmes and not appliances,
         "currency": tariff.currency,
         "start": stamp(timeline.start),
         "end": stamp(timeline.end),
@@ -78,7 +82,10 @@ def summarise(
         "saving": reference.total - billed.total,
         "measures": measures(settings, ledger, reference_kw, peak_kw, reference_peak_kw),
         "months": months,
-        "notes": [*notes, *billed.notes, *_notes(settings, ledger)],
+        "ageing": ageing_summary(settings.battery, settings.pv, ledger),
+        "appliances": appliances,
+        "demand_response": demand_response_summary(settings, tariff, ledger),
+        "notes": [*notes, *billed.notes, *_notes(settings, ledger), *appliance_notes(appliances)],
     }
 
 
@@ -91,6 +98,11 @@ def _notes(settings: Settings, ledger: Ledger) -> Iterator[str]:
         yield "This home is synthetic: generated for the demo, not measured."
     if missing := _missing(ledger):
         yield f"{missing:,} intervals have no readings, so the bill leaves out what they used."
+    if settings.appliances and strategies.canonical(settings.strategy) == "perfect":
+        yield (
+            "With appliances `perfect` is no bound: it runs the battery with foresight around the "
+            "schedule that `auto` came to, and another schedule may cost less."
+        )
     causes = Counter(compress(ledger.reason, ledger.fallback.tolist()))
     for cause, count in causes.most_common(_CAUSES_SHOWN):
         yield f"{count:,} intervals did not follow the strategy ({cause})."

@@ -1,6 +1,6 @@
 """What a home uses and generates: the part of it that no strategy controls."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -27,7 +27,7 @@ class Profile:
     pv_kw: Floats
     quality: NDArray[np.uint8]
     circuits: Mapping[str, Floats] = field(default_factory=dict)
-    """What the circuits that are declared flexible asked for. They are no part of `load_kw`."""
+    """The parts of `load_kw` that are the runs of circuits declared flexible."""
 
     def __len__(self) -> int:
         return len(self.timeline)
@@ -37,6 +37,13 @@ class Profile:
         return Profile(
             self.timeline[part], self.load_kw[part], self.pv_kw[part], self.quality[part], circuits
         )
+
+    def without(self, circuits: Iterable[str]) -> "Profile":
+        """The load that is left when these circuits are taken out."""
+        load_kw = self.load_kw
+        for name in circuits:
+            load_kw = np.maximum(load_kw - self.circuits[name], 0.0)
+        return Profile(self.timeline, load_kw, self.pv_kw, self.quality)
 
     @property
     def net_kw(self) -> Floats:

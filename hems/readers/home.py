@@ -7,8 +7,10 @@ from datetime import date, timedelta
 import numpy as np
 
 from hems.errors import InputError
+from hems.home.ageing import with_aged_pv
 from hems.home.profile import HomeData, Profile, Quality
 from hems.readers import gaps, typical_year
+from hems.readers.circuits import circuit_columns, with_circuits
 from hems.readers.flows import Flows, check_sizes, generation, to_flows, with_pv
 from hems.readers.intervals import check_span
 from hems.readers.meter import Channels, Series
@@ -20,14 +22,19 @@ from hems.settings import Settings
 from hems.timeline import DAY_S, Floats, Timeline, local_time, midnight
 
 
-def read_home(settings: Settings, progress: Callable[[float], None] | None = None) -> HomeData:
+def read_home(
+    settings: Settings,
+    progress: Callable[[float], None] | None = None,
+    meter: Callable[[Reading], Channels] = read_meter,
+) -> HomeData:
     """The home from `start` to `end`, with its gaps filled. `progress` is told 0 to 1."""
     if settings.data.file is None:
         raise InputError("data.file: no meter file is named. Set it, or give --data FILE.")
     reading = Reading(settings.data.file, settings.timezone, settings.data)
+    reading.circuits = circuit_columns(settings)
     if progress:
         reading.progress = progress
-    home = to_home(settings, reading, read_meter(reading))
+    home = to_home(settings, reading, meter(reading))
     _check_gaps(reading, home.profile)
     reading.progress(1.0)
     return home
@@ -35,6 +42,10 @@ def read_home(settings: Settings, progress: Callable[[float], None] | None = Non
 
 def to_home(settings: Settings, reading: Reading, channels: Channels) -> HomeData:
     """What `read_home` makes of the meter file, once that has been read."""
+    circuits = {role: channels[role] for role in reading.circuits if role in channels}
+    channels = {role: series for role, series in channels.items() if role not in circuits}
+    if not channels:
+        raise reading.error("it has readings of circuits, but none of the whole home.")
     if reading.typical_year:
         year = (settings.end - timedelta(days=1)).year if settings.end else typical_year.YEAR
         opening = settings.start or date(year, 1, 1)
@@ -48,6 +59,8 @@ def to_home(settings: Settings, reading: Reading, channels: Channels) -> HomeDat
     first, last = _window(settings, reading, flows.timeline)
     flows = flows[:last]
     whole = _profile(settings, reading, flows, first)
+    whole = with_aged_pv(whole, settings.pv.ageing, flows.timeline.time(first))
+    whole = with_circuits(settings, reading, whole, circuits)
     history = whole[:first] if settings.data.history and first else None
     _note_gaps(reading, whole[first:])
     return HomeData(whole[first:], history, tuple(dict.fromkeys([*reading.notes, *pv_notes])))
@@ -137,7 +150,7 @@ def _window(settings: Settings, reading: Reading, line: Timeline) -> tuple[int, 
 
 
 def _profile(settings: Settings, reading: Reading, flows: Flows, first: int) -> Profile:
-    line, scale = flows.timeline, settings.pv.scale
+    line, scale = flows.timeline, settings.pv.factor
     if flows.pv is not None:
         pv = flows.pv
     elif flows.exports and flows.sent is not None:

@@ -65,9 +65,14 @@ def with_named_columns(sheet: Sheet, layout: Layout) -> Layout:
         for key, text in reading.options.columns
         if text is not None
     }
+    channels = {role: (named[role],) for role in ROLES if role in named} or layout.channels
+    circuits = {
+        role: (named_column(reading, header, key, text),)
+        for role, (key, text) in reading.circuits.items()
+    }
     return replace(
         layout,
         time=time_columns(sheet, header, named["time"]) if "time" in named else layout.time,
         home=named.get("home", layout.home),
-        channels={role: (named[role],) for role in ROLES if role in named} or layout.channels,
+        channels=channels | circuits,
     )

@@ -23,6 +23,7 @@ class Reading:
     options: MeterFileSettings = field(default_factory=MeterFileSettings)
     section: str | None = "data"  # where `options` are set; None if they cannot be
     progress: Callable[[float], None] = lambda fraction: None
+    circuits: dict[str, tuple[str, str]] = field(default_factory=dict)  # role: (key, column)
 
     format: str = ""
     homes: list[str] = field(default_factory=list)

@@ -1,7 +1,8 @@
 """Finds a file's format from its content, and reads it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import pyarrow as pa
 
@@ -18,7 +19,7 @@ from hems.readers.formats import (
     utilityapi,
 )
 from hems.readers.headings import Header
-from hems.readers.layout import Layout
+from hems.readers.layout import Layout, with_named_columns
 from hems.readers.meter import Channels
 from hems.readers.reading import Reading, quoted
 from hems.readers.sheet import Sheet
@@ -44,16 +45,32 @@ def _read(source: Source) -> Channels:
 
         return green_button_xml.read(source)
     with open_sheet(source) as sheet:
-        if nem12.matches(sheet):
-            return nem12.read(sheet)
-        for header in _possible_headers(sheet):
-            for reader in _READERS:
-                if reader.matches(header):
-                    return reader.read(sheet, header)
-            for module in _LAYOUTS:
-                if (layout := module.layout(sheet, header)) and not _overlooks(layout):
-                    return read_layout(sheet, layout)
-        return read_layout(sheet, table.layout(sheet))
+        return read_sheet(sheet)
+
+
+def read_sheet(sheet: Sheet) -> Channels:
+    found = _recognise(sheet)
+    return read_layout(sheet, found) if isinstance(found, Layout) else found()
+
+
+def find_layout(sheet: Sheet) -> Layout | None:
+    """The columns that will be read; None for a format without a row for each interval."""
+    found = _recognise(sheet)
+    return with_named_columns(sheet, found) if isinstance(found, Layout) else None
+
+
+def _recognise(sheet: Sheet) -> Layout | Callable[[], Channels]:
+    if nem12.matches(sheet):
+        return partial(nem12.read, sheet)
+    for header in _possible_headers(sheet):
+        for reader in _READERS:
+            if reader.matches(header):
+                return partial(reader.read, sheet, header)
+        for module in _LAYOUTS:
+            layout: Layout | None = module.layout(sheet, header)
+            if layout and not _overlooks(layout):
+                return layout
+    return table.layout(sheet)
 
 
 @contextmanager

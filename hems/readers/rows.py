@@ -29,7 +29,7 @@ def rows_of_home(sheet: Sheet, layout: Layout) -> Cells:
     size = 0
     for cells in batches:
         if layout.home is not None:
-            names, index = _home_names(cells, layout, homes)
+            names, index = home_names(cells, layout, homes)
             if len(homes) > limits.HOMES:
                 raise reading.error(f"it names over {limits.HOMES:,} homes. Split the file.")
             if reading.options.home is None and len(homes) > 1:
@@ -76,7 +76,7 @@ def _home_name(text: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text.lstrip("'"))
 
 
-def _home_names(cells: Cells, layout: Layout, homes: set[str]) -> tuple[list[str], np.ndarray]:
+def home_names(cells: Cells, layout: Layout, homes: set[str]) -> tuple[list[str], np.ndarray]:
     """Each row's home. New ones are added to `homes`, unless they are only a remark or a total."""
     assert layout.home is not None
     texts, index = distinct(cells.columns[layout.home])

@@ -1,7 +1,23 @@
 """Demand charges as caps: the power that is paid for already, and what more would cost."""
 
+from hems.strategies.mpc.window import Charge
 from hems.tariff.demand import STEP_TOLERANCE_KW
 from hems.tariff.peaks import Peak
+from hems.timeline import DAY_S
+
+# A plan sees a day or so of a month's demand charge. These two stand in for the rest of it, and
+# were chosen on the CityLearn homes.
+_DAYS_ALIKE = 0.2  # the share of the period's later days that a higher cap would also serve
+_LIKELY = 0.65  # the share of the last period's peak that this one is taken to reach anyway
+
+
+def beyond_plan(
+    charge: Charge, peak: Peak, last_peak_kw: float, now: int, end: int
+) -> tuple[float, float]:
+    """The peak to count as paid for, and the share of the charge that a plan to `end` bears."""
+    likely_kw = _LIKELY * (last_peak_kw if charge.start <= now else peak.peak_kw)
+    days_after = max(charge.end - max(end, charge.start), 0) / DAY_S
+    return likely_kw, charge.weight / (1 + _DAYS_ALIKE * days_after)
 
 
 def next_kw(peak: Peak, present: bool, likely_kw: float) -> tuple[float, float]:

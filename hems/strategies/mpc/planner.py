@@ -8,17 +8,14 @@ import numpy as np
 
 from hems.forecast.slots import slot_seconds
 from hems.strategies.base import Observation, Setup
-from hems.strategies.mpc.charges import next_kw, steps_left
+from hems.strategies.mpc.charges import beyond_plan, next_kw, steps_left
 from hems.strategies.mpc.expectation import Expectation, ahead
 from hems.strategies.mpc.solver import Caps, Outlook, Store, solve
 from hems.strategies.mpc.window import Windows
 from hems.tariff.peaks import Peak
 from hems.timeline import DAY_S, HOUR_S, Floats
 
-# A plan sees a day or so of a month's demand charge. These four stand in for the rest of it, and
-# were chosen on the CityLearn homes.
-_DAYS_ALIKE = 0.2  # the share of the period's later days that a higher cap would also serve
-_LIKELY = 0.65  # the share of the last period's peak that this one is taken to reach anyway
+# These two stand in for the rest of a billing period, and were chosen on the CityLearn homes.
 _CUSHION = 0.4  # the share of the battery that is worth keeping for a peak nobody foresaw
 _CUSHION_RATE = 0.003  # what a kWh of it is worth an hour, in prices of a kW of peak
 
@@ -73,9 +70,7 @@ class Planner:
         stairs, at_stake = [], 0.0
         for charge in window.charges:
             peak, present = peaks[charge.index], charge.start <= now.time
-            likely_kw = _LIKELY * (last_peaks_kw[charge.index] if present else peak.peak_kw)
-            days_after = max(charge.end - max(end, charge.start), 0) / DAY_S
-            share = charge.weight / (1 + _DAYS_ALIKE * days_after)
+            likely_kw, share = beyond_plan(charge, peak, last_peaks_kw[charge.index], now.time, end)
             if peak.demand.steps:
                 (level_kw, _), *higher = steps_left(peak, present, likely_kw)
                 stairs.append((len(table), [(kw, dearer * share) for kw, dearer in higher]))

@@ -1,0 +1,1 @@
+"""Flexible loads: what each needs, and when to run it."""

@@ -1,0 +1,175 @@
+"""A tank or a house as one lump of heat, which must stay within a band of temperature."""
+
+from collections.abc import Iterable
+from math import exp
+from typing import Any
+
+import numpy as np
+
+from hems.appliances.base import SMALL_KWH, Appliance, Need, Stock
+from hems.settings.appliances import AirConditionerSettings, ThermalSettings, WaterHeaterSettings
+from hems.settings.tariff_times import parse_days, parse_hours
+from hems.timeline import DAY_S, HOUR_S, Floats, Ints, Timeline
+
+WATER_KWH_PER_LITRE_C = 4.186 / 3600
+_DAYS_LAID = 3
+
+
+class Thermal(Appliance):
+    """Its level is the electricity, in kWh, that parts it from the band's uncomfortable edge."""
+
+    lossy = True
+
+    def __init__(
+        self,
+        settings: ThermalSettings,
+        timezone: str,
+        step_s: int,
+        kwh_per_c: float,
+        loss_w_per_c: float,
+        heats: bool,
+    ) -> None:
+        super().__init__(settings, timezone, step_s)
+        self.power_kw = settings.power_kw
+        self._edge_c = settings.min_c if heats else settings.max_c
+        self._kwh_per_c = (kwh_per_c if heats else -kwh_per_c) / settings.cop
+        self._size = (settings.max_c - settings.min_c) * abs(self._kwh_per_c)
+        self._lowest = -np.inf
+        self._least_kw = settings.power_kw * min(60 * settings.min_run_minutes / step_s, 1.0)
+        self._rate = loss_w_per_c / 1000 / kwh_per_c  # an hour
+        self.keep = exp(-self._rate * self.hours)
+        self.gain = (1 - self.keep) / self._rate
+        self.level = self._size / 2
+        if settings.start_c is not None:
+            self.measure(settings.start_c)
+        self._unmoved_level, self._unmoved_kw = self.level, 0.0
+        self._line = Timeline(0, step_s, 0, timezone)
+        self._row = 0
+
+    def holding_kw(self, line: Timeline) -> Floats:
+        """The power that would hold it at the uncomfortable edge in each interval."""
+        raise NotImplementedError
+
+    @property
+    def temperature_c(self) -> float:
+        return self._edge_c + self.level / self._kwh_per_c
+
+    def measure(self, temperature_c: float) -> None:
+        self.level = (temperature_c - self._edge_c) * self._kwh_per_c
+
+    def enter(self, time: int, asked_kw: float) -> bool:
+        self.time = time
+        start = time - time % DAY_S // self.step_s * self.step_s
+        if start != self._line.start or not len(self._line):
+            self._lay(start)
+        self._row = (time - start) // self.step_s
+        return False
+
+    def _lay(self, start: int) -> None:
+        """Work back from later needs to the least level that each interval may end at."""
+        self._line = Timeline(start, self.step_s, _DAYS_LAID * DAY_S // self.step_s, self.timezone)
+        self._holding_kw = self.holding_kw(self._line)
+        floors = [0.0]
+        for holding_kw in self._holding_kw[:0:-1].tolist():
+            floor = (floors[-1] - self.gain * (self.power_kw - holding_kw)) / max(self.keep, 1e-9)
+            floors.append(min(max(floor, 0.0), self._size))
+        self._floors = np.array(floors[::-1])
+
+    def _power_to(self, target: float, level: float) -> float:
+        power = (target - self.keep * level) / self.gain + self._holding_kw.item(self._row)
+        return min(power, self.power_kw) if power * self.gain > SMALL_KWH else 0.0
+
+    def need(self) -> Need:
+        most_kw = self._power_to(self._size, self.level)
+        must_kw = self._power_to(self._floors.item(self._row), self.level)
+        self._unmoved_kw = self._power_to(self._size / 2, self._unmoved_level)
+        return Need(must_kw, most_kw, min(self._least_kw, most_kw), self._unmoved_kw)
+
+    def run(self, power_kw: float) -> dict[str, float]:
+        holding_kw = self._holding_kw.item(self._row)
+        self.level, self._unmoved_level = (
+            max(self.keep * level + self.gain * (kw - holding_kw), self._lowest)
+            for level, kw in ((self.level, power_kw), (self._unmoved_level, self._unmoved_kw))
+        )
+        self.on = power_kw > 0.0
+        return {
+            "c": self.temperature_c,
+            "short_c": -self.level / abs(self._kwh_per_c) if self.level < -2 * SMALL_KWH else 0.0,
+        }
+
+    @property
+    def put_off_kwh(self) -> float:
+        return self._unmoved_level - self.level
+
+    def changes(self) -> Iterable[int]:
+        return ()
+
+    def stock(self, edges: Ints, margin_s: int) -> Stock:
+        rows = (edges - self._line.start) // self.step_s
+        keep = np.exp(-self._rate * np.diff(edges) / HOUR_S)
+        gain = (1 - keep) / self._rate
+        drain = gain * np.add.reduceat(self._holding_kw[: rows[-1]], rows[:-1]) / np.diff(rows)
+        # The weather alone may carry it past the band's far edge.
+        upper, level = [], self.level
+        for kept, drained in zip(keep.tolist(), drain.tolist(), strict=True):
+            level = max(kept * level - drained, self._size)
+            upper.append(level)
+        lower = self._floors[rows[1:] - 1]
+        if margin_s:
+            ahead = np.maximum(self._holding_kw[rows[1:]], 0.0) * margin_s / HOUR_S
+            lower = np.minimum(lower + ahead, self._size)
+        most_kw = np.full(len(keep), self.power_kw)
+        return Stock(self.level, keep, gain, drain, most_kw, lower, np.array(upper))
+
+    def save(self) -> dict[str, Any]:
+        return {"level": self.level, "unmoved_level": self._unmoved_level, "on": self.on}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.level, self._unmoved_level = saved["level"], saved["unmoved_level"]
+        self.on = saved["on"]
+
+
+class WaterHeater(Thermal):
+    def __init__(self, settings: WaterHeaterSettings, timezone: str, step_s: int) -> None:
+        kwh_per_c = settings.litres * WATER_KWH_PER_LITRE_C
+        super().__init__(settings, timezone, step_s, kwh_per_c, settings.loss_w_per_c, True)
+        self._settings = settings
+        self._lowest = (settings.inlet_c - settings.min_c) * self._kwh_per_c
+        kwh_per_litre = WATER_KWH_PER_LITRE_C * (settings.min_c - settings.inlet_c)
+        drawn_kw = np.zeros((7, 1440))
+        for draw in settings.draws:
+            minutes = [m for first, end in parse_hours(draw.hours) for m in range(first, end)]
+            days = [day for day in parse_days(draw.days) if day < 7]
+            drawn_kw[np.ix_(days, minutes)] += draw.litres * kwh_per_litre * 60 / len(minutes)
+        self._week_kw = drawn_kw.ravel()
+
+    def holding_kw(self, line: Timeline) -> Floats:
+        settings = self._settings
+        minutes = (line.weekday * 1440 + line.minute)[:, None] + np.arange(-(-line.step_s // 60))
+        drawn_kw = self._week_kw.take(minutes, mode="wrap").mean(axis=1)
+        lost_kw = settings.loss_w_per_c / 1000 * (settings.min_c - settings.room_c)
+        return np.asarray((drawn_kw + lost_kw) / settings.cop)
+
+    def changes(self) -> Iterable[int]:
+        steps = np.flatnonzero(np.abs(np.diff(self._holding_kw)) > 1e-9) + 1
+        return list(self._line.starts[steps].tolist())
+
+
+class AirConditioner(Thermal):
+    def __init__(self, settings: AirConditionerSettings, timezone: str, step_s: int) -> None:
+        heats = settings.mode == "heat"
+        super().__init__(
+            settings, timezone, step_s, settings.kwh_per_c, settings.loss_w_per_c, heats
+        )
+        self._settings = settings
+
+    def holding_kw(self, line: Timeline) -> Floats:
+        settings = self._settings
+        low, high = (
+            np.take(figures, line.month - 1, mode="wrap")
+            for figures in (settings.outdoor_low_c, settings.outdoor_high_c)
+        )
+        hour = line.minute / 60 + line.hours / 2
+        outdoor_c = low + (high - low) * (1 + np.cos((hour - 15) * np.pi / 12)) / 2
+        warming_kw = settings.loss_w_per_c / 1000 * (outdoor_c - self._edge_c) + settings.gains_kw
+        return np.asarray((-warming_kw if settings.mode == "heat" else warming_kw) / settings.cop)
