@@ -45,8 +45,8 @@ def battery_config(battery: BatterySettings) -> dict[str, Any]:
     }
 
 
-def run_emhass(case: Case, python: Path, store: Path | None = None, reuse: bool = False) -> Run:
-    """Replan every interval. The result is kept in `store`, under a digest of all its inputs."""
+def job_for(case: Case, changes: dict[str, Any] | None = None) -> dict[str, Any]:
+    """What a worker is given. `changes` are laid over the configuration."""
     config = battery_config(case.battery) | {
         "set_use_pv": True,
         "battery_target_state_of_charge": 0.6,  # its default: where each plan ends
@@ -56,8 +56,8 @@ def run_emhass(case: Case, python: Path, store: Path | None = None, reuse: bool 
         "maximum_power_to_grid": _NO_LIMIT_W,
         "num_threads": 1,
     }
-    job: dict[str, Any] = {
-        "config": json.dumps(config, sort_keys=True),
+    return {
+        "config": json.dumps(config | (changes or {}), sort_keys=True),
         "start": case.profile.timeline.start,
         "step_s": case.profile.timeline.step_s,
         "soc_start": case.battery.start_fraction,
@@ -67,6 +67,12 @@ def run_emhass(case: Case, python: Path, store: Path | None = None, reuse: bool 
         "buy": case.buy.round(9),
         "sell": case.sell.round(9),
     }
+
+
+def run_job(
+    job: dict[str, Any], script: str, python: Path, store: Path | None, reuse: bool
+) -> tuple[Run, dict[str, Any]]:
+    """The worker's result is kept in `store`, under a digest of all its inputs."""
     digest = hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in job.values()))
     with tempfile.TemporaryDirectory() as scratch:
         folder = store or Path(scratch)
@@ -75,11 +81,15 @@ def run_emhass(case: Case, python: Path, store: Path | None = None, reuse: bool 
         reused = reuse and path.exists()
         if not reused:
             np.savez(Path(scratch, "job.npz"), **job)
-            worker = Path(__file__).with_name("emhass_worker.py")
+            worker = Path(__file__).with_name(script)
             subprocess.run([python, worker, Path(scratch, "job.npz"), path], check=True)
         result = dict(np.load(path))
     notes = [f"{result['failed']} failed solves"] if result["failed"] else []
     notes += ["reused from an earlier run"] if reused else []
-    return Run(
-        result["grid_kw"], float(result["cpu_s"]), float(result["peak_mb"]), "; ".join(notes)
-    )
+    cpu_s, peak_mb = float(result["cpu_s"]), float(result["peak_mb"])
+    return Run(result["grid_kw"], cpu_s, peak_mb, "; ".join(notes)), result
+
+
+def run_emhass(case: Case, python: Path, store: Path | None = None, reuse: bool = False) -> Run:
+    """The battery alone, replanned every interval."""
+    return run_job(job_for(case), "emhass_worker.py", python, store, reuse)[0]

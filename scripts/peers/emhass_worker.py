@@ -43,14 +43,26 @@ def week_mean(kw: np.ndarray, now: int, day: int) -> np.ndarray:
     return forecast
 
 
-def replay(job: dict[str, np.ndarray]) -> dict[str, Any]:
+class Loads:
+    """EMHASS's deferrable loads: here, none."""
+
+    def arguments(self, model: Optimization, ahead: pd.DataFrame, now: int) -> dict[str, Any]:
+        """Tell the model of their state, and return what the next plan is to be called with."""
+        return {}
+
+    def run(self, plan: pd.DataFrame | None, now: int) -> float:
+        """Follow the plan's first step, and return the kW drawn."""
+        return 0.0
+
+
+def replay(job: dict[str, np.ndarray], loads: Loads) -> dict[str, Any]:
     config, step_s = json.loads(str(job["config"])), int(job["step_s"])
     load, pv, day = job["load_kw"], job["pv_kw"], 86400 // step_s
     capacity_kwh = config["battery_nominal_energy_capacity"] / 1000
     efficiency = config["battery_charge_efficiency"]
     lowest, highest = (config[f"battery_{end}_state_of_charge"] for end in ("minimum", "maximum"))
     soc, peak_kw, failed = float(job["soc_start"]), 0.0, 0
-    battery_kw = np.zeros(len(load))
+    battery_kw, loads_kw = np.zeros((2, len(load)))
 
     began = time.process_time()
     model = optimiser(config, step_s, day)
@@ -63,7 +75,8 @@ def replay(job: dict[str, np.ndarray]) -> dict[str, Any]:
     for now in range(len(load)):
         if now in job["period_starts"]:
             peak_kw = 0.0
-        ahead = prices.iloc[now : now + day]
+        ahead = prices.iloc[now : now + day].copy()
+        arguments = loads.arguments(model, ahead, now)
         plan = model.perform_naive_mpc_optim(
             ahead,
             pd.Series(1000 * week_mean(pv, now, day), ahead.index),
@@ -72,17 +85,20 @@ def replay(job: dict[str, np.ndarray]) -> dict[str, Any]:
             soc_init=soc,
             soc_final=config["battery_target_state_of_charge"],
             current_period_peak=1000 * peak_kw,
+            **arguments,
         )
         if "P_batt" in plan and np.isfinite(plan["P_batt"].iloc[0]):
             battery_kw[now] = -plan["P_batt"].iloc[0] / 1000
         else:
-            failed += 1
+            failed, plan = failed + 1, None
+        loads_kw[now] = loads.run(plan, now)
         stored_kw = battery_kw[now] * (efficiency if battery_kw[now] > 0 else 1 / efficiency)
         soc = min(max(soc + stored_kw * step_s / 3600 / capacity_kwh, lowest), highest)
-        peak_kw = max(peak_kw, load[now] - pv[now] + battery_kw[now])
+        peak_kw = max(peak_kw, load[now] - pv[now] + battery_kw[now] + loads_kw[now])
     peak_kb = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
     return {
-        "grid_kw": load - pv + battery_kw,
+        "grid_kw": load - pv + battery_kw + loads_kw,
+        "end_soc": soc,
         "cpu_s": time.process_time() - began,
         "peak_mb": int(peak_kb) / 1024,
         "failed": failed,
@@ -91,4 +107,4 @@ def replay(job: dict[str, np.ndarray]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    np.savez(sys.argv[2], **replay(dict(np.load(sys.argv[1]))))
+    np.savez(sys.argv[2], **replay(dict(np.load(sys.argv[1])), Loads()))
