@@ -10,8 +10,9 @@ from hems.tariff.schedule import Calendar
 from hems.timeline import Floats, Ints, Timeline
 
 
-def open_programmes(settings: Settings) -> list[Programme]:
-    return [_open(terms, settings) for terms in settings.demand_response.programmes]
+def open_programmes(settings: Settings, event_files: bool = True) -> list[Programme]:
+    """An agent that hears of events on the bus has no need to read `event_files`."""
+    return [_open(terms, settings, event_files) for terms in settings.demand_response.programmes]
 
 
 def daily_highs(model: TemperatureSettings, timezone: str) -> tuple[Ints, Floats]:
@@ -25,10 +26,10 @@ def daily_highs(model: TemperatureSettings, timezone: str) -> tuple[Ints, Floats
     return days, np.maximum.reduceat(values, first)
 
 
-def _open(terms: ProgrammeSettings, settings: Settings) -> Programme:
+def _open(terms: ProgrammeSettings, settings: Settings, event_files: bool) -> Programme:
     source, timezone = terms.events, settings.timezone
     called, weather = [], None
-    if source.file:
+    if source.file and event_files:
         from hems.readers.events import read_events
 
         called = read_events(source.file, terms, timezone)

@@ -174,10 +174,6 @@ class DemandResponseSettings(Section):
     By default self-consumption with inflate_baseline, as in the papers, or else the same."""
     mpc: TreeSettings = TreeSettings()
 
-    def needs_agent(self, live: bool) -> bool:
-        """Whether the DR agent is started."""
-        return bool(self.programmes)
-
     @field_validator("programmes", mode="before")
     @classmethod
     def _one_is_a_list(cls, value: Any) -> Any:

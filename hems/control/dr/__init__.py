@@ -1,0 +1,1 @@
+"""Demand response as a home runs: hearing of events, and accounting for them."""

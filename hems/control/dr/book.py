@@ -1,0 +1,106 @@
+"""What an OpenADR server has said, kept on disk so that a restart loses nothing."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from hems.control.results import write_json
+from hems.errors import HemsError
+from hems.tariff.events import Event
+from hems.timeline import DAY_S
+
+FORMAT = 1
+KEPT_S = 800 * DAY_S  # a year of bills, and the year of baselines before them
+
+
+class Notice(NamedTuple):
+    """One event in the server's list."""
+
+    id: str
+    modification: int
+    spans: tuple[tuple[int, int], ...]  # when to reduce; empty if it is cancelled or only a test
+    completed: bool = False
+
+
+@dataclass
+class _Entry:
+    modification: int = -1
+    completed: bool = False
+    heard_until: int = 0  # the server has not taken back what began by then
+    versions: list[Event] = field(default_factory=list)
+
+    @property
+    def current(self) -> list[Event]:
+        return [version for version in self.versions if version.cancelled is None]
+
+
+class Book:
+    def __init__(self, file: Path) -> None:
+        self._file = file
+        self._programmes: dict[str, dict[str, _Entry]] = {}
+        self._saved = self._tree()
+        if file.exists():
+            self._load()
+
+    def events(self, programme: str) -> list[Event]:
+        entries = self._programmes.get(programme, {}).values()
+        return [version for entry in entries for version in entry.versions]
+
+    def enter(self, programme: str, notices: Sequence[Notice] | None, now: int) -> None:
+        """Take the server's whole list, or None for its word that nothing has changed."""
+        entries = self._programmes.setdefault(programme, {})
+        for notice in notices or ():
+            entry = entries.setdefault(notice.id, _Entry())
+            if notice.modification > entry.modification:  # anything else is a repeat, or stale
+                entry.modification = notice.modification
+                _revise(entry, notice.id, notice.spans, now)
+            entry.completed |= notice.completed
+        listed = {notice.id for notice in notices or ()}
+        for name, entry in list(entries.items()):
+            unfinished = not entry.completed and any(each.end > now for each in entry.current)
+            if notices is not None and name not in listed and unfinished:
+                _revise(entry, name, (), now)  # in OpenADR, to leave an event out cancels it
+                entry.modification -= 1  # so that it counts again if it comes back as it was
+            begun = (each.start for each in entry.current if each.start <= now)
+            entry.heard_until = max(entry.heard_until, *begun, 0)
+            if name not in listed and all(each.end < now - KEPT_S for each in entry.versions):
+                del entries[name]
+        if (tree := self._tree()) != self._saved:
+            write_json(self._file, {"format": FORMAT, "programmes": tree})
+            self._saved = tree
+
+    def _tree(self) -> dict[str, object]:
+        return {
+            programme: {name: asdict(entry) for name, entry in entries.items()}
+            for programme, entries in self._programmes.items()
+            if entries
+        }
+
+    def _load(self) -> None:
+        try:
+            saved = json.loads(self._file.read_bytes())
+            if saved["format"] > FORMAT:
+                raise HemsError(f"{self._file} is from a newer hems. Upgrade to read it.")
+            for programme, entries in saved["programmes"].items():
+                self._programmes[programme] = {
+                    name: _Entry(**entry | {"versions": [Event(*v) for v in entry["versions"]]})
+                    for name, entry in entries.items()
+                }
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            raise HemsError(
+                f"{self._file} is damaged ({error}). Restore it, or move it away: the server then "
+                "sends the events to come, but past ones are no longer paid on the bill."
+            ) from None
+        self._saved = self._tree()
+
+
+def _revise(entry: _Entry, name: str, spans: Sequence[tuple[int, int]], now: int) -> None:
+    """What is dropped counts until now if it was seen to begin, and otherwise not at all."""
+    kept = {(each.start, each.end) for each in entry.current} & set(spans)
+    for at, version in enumerate(entry.versions):
+        if version.cancelled is None and (version.start, version.end) not in kept:
+            cancelled = now if version.start <= entry.heard_until else min(now, version.start)
+            entry.versions[at] = version._replace(cancelled=cancelled)
+    entry.versions += [Event(name, *span, now) for span in spans if span not in kept]

@@ -1,0 +1,135 @@
+"""The DR agent's work: finding out each programme's events, from wherever they come."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Any
+
+from hems.control.dr.book import KEPT_S, Book
+from hems.control.results import write_text
+from hems.errors import HemsError, InputError
+from hems.readers.events import events_csv, read_events
+from hems.readers.programmes import open_programmes
+from hems.readers.text import check_file
+from hems.settings import Settings
+from hems.tariff.programme import LONGEST_NOTICE_S, Programme
+
+if TYPE_CHECKING:
+    from hems.control.dr.ven import Ven
+
+BOOK = "openadr.json"
+
+_PEM_BYTES = 1_000_000
+_FAR_S = 2**40
+
+
+def check_programmes(settings: Settings) -> None:
+    """Refuse what the DR agent could not start with. No server is asked."""
+    open_programmes(settings)
+    _check_servers(settings)
+
+
+def save_events(folder: Path, programmes: Iterable[Programme]) -> None:
+    """What a server called, as files that `events.file` takes: events.csv, events-2.csv..."""
+    for number, programme in enumerate(programmes, 1):
+        if programme.settings.events.openadr:
+            name = "events.csv" if number == 1 else f"events-{number}.csv"
+            write_text(folder / name, events_csv(programme.called, programme.timezone))
+
+
+class Desk:
+    """Use it from one thread."""
+
+    def __init__(self, settings: Settings, folder: Path) -> None:
+        _check_servers(settings)
+        self.programmes = open_programmes(settings, event_files=False)
+        self._book = Book(folder / BOOK)
+        self._vens: dict[str, Ven] = {}
+        self._due_s: dict[str, float] = {}
+        self._file_versions: dict[str, tuple[int, int]] = {}
+        self._problems: dict[str, HemsError] = {}
+        self._unread = {each.name for each in self.programmes if each.settings.events.file}
+        for programme in self.programmes:
+            if server := programme.settings.events.openadr:
+                from hems.control.dr import ven  # openleadr takes memory that files do without
+
+                self._vens[programme.name] = ven.Ven(server)
+                programme.called = self._book.events(programme.name)
+
+    @property
+    def complete(self) -> bool:
+        """False while a file has never been read: silence is safer than saying there are none."""
+        return not self._unread
+
+    def refresh(self, now: int) -> HemsError | None:
+        """Ask each server that is due, and read each file that changed.
+
+        Returns what is wrong, if anything is. The events known before then stand.
+        """
+        for programme in self.programmes:
+            try:
+                if file := programme.settings.events.file:
+                    self._read(programme, file)
+                elif programme.name in self._vens:
+                    self._ask(programme, now)
+            except HemsError as error:
+                self._problems[programme.name] = error
+        return next(iter(self._problems.values()), None)
+
+    def events(self, start: int, known_at: int | None) -> list[dict[str, Any]]:
+        """The `events` of a message about the time from `start`, with no news after `known_at`."""
+        return list(self._events(start, _FAR_S if known_at is None else known_at))
+
+    def close(self) -> None:
+        for each in self._vens.values():
+            each.close()
+
+    def _events(self, start: int, known_at: int) -> Iterator[dict[str, Any]]:
+        for programme in self.programmes:
+            if programme.settings.events.called:
+                versions = programme.versions(start - KEPT_S, _FAR_S)
+            else:  # every agent draws the same, so these are only for those who watch
+                until = start if known_at == _FAR_S else known_at
+                versions = programme.versions(start, until + LONGEST_NOTICE_S)
+                versions = [event for event in versions if event.announced <= until]
+            for event in versions:
+                if event.announced <= known_at:
+                    if event.cancelled is not None and event.cancelled > known_at:
+                        event = event._replace(cancelled=None)
+                    yield {"programme": programme.name, **event._asdict()}
+
+    def _read(self, programme: Programme, file: Path) -> None:
+        try:
+            status = file.stat()
+            version = status.st_mtime_ns, status.st_size
+        except (OSError, ValueError):
+            version = -1, -1  # and reading says why
+        if version != self._file_versions.get(programme.name):
+            self._file_versions[programme.name] = version
+            programme.called = read_events(file, programme.settings, programme.timezone)
+            self._problems.pop(programme.name, None)
+            self._unread.discard(programme.name)
+
+    def _ask(self, programme: Programme, now: int) -> None:
+        name, server = programme.name, self._vens[programme.name]
+        if monotonic() < self._due_s.get(name, 0.0):
+            return
+        try:
+            server.ask(partial(self._book.enter, name, now=now))
+            self._problems.pop(name, None)
+        finally:
+            self._due_s[name] = monotonic() + server.poll_s
+            programme.called = self._book.events(name)
+
+
+def _check_servers(settings: Settings) -> None:
+    for terms in settings.demand_response.programmes:
+        if server := terms.events.openadr:
+            if not find_spec("openleadr"):
+                raise InputError(
+                    "events.openadr needs openleadr. Run: pip install 'volttron-hems[openadr]'"
+                )
+            for file in filter(None, (server.cert_file, server.key_file, server.ca_file)):
+                check_file(file, _PEM_BYTES)

@@ -1,0 +1,165 @@
+"""The home's end of OpenADR 2.0b (a VEN), on openleadr's client."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from openleadr import OpenADRClient
+
+from hems.control.dr.book import Notice
+from hems.errors import HemsError
+from hems.readers.events import LONGEST_S
+from hems.settings.demand_response import OpenAdrSettings
+from hems.timeline import DAY_S, HOUR_S
+
+Message = Mapping[str, Any]
+
+_ROUND_WITHIN_S = 60.0
+_UNREGISTERED_POLL_S = 10.0
+
+
+class _LastWords(logging.Handler):
+    """openleadr logs a failure and returns nothing, so the cause is taken from its log."""
+
+    text = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.text = " ".join(str(record.msg).split())[:200]
+
+
+_last_words = _LastWords(logging.WARNING)
+logging.getLogger("openleadr").addHandler(_last_words)
+logging.getLogger("openleadr").propagate = False
+
+
+class Ven:
+    """It asks when it is told to, and has no timers of its own. Use it from one thread.
+
+    The client's own loop is not used: it answers the server before an event could be stored, and
+    does not say which events have left the list.
+    """
+
+    def __init__(self, settings: OpenAdrSettings) -> None:
+        self._settings = settings
+        self._registered = False
+        self._loop = asyncio.new_event_loop()
+        self._client = OpenADRClient(
+            settings.ven_name,
+            settings.url,
+            ven_id=settings.ven_id,
+            cert=settings.cert_file and str(settings.cert_file),
+            key=settings.key_file and str(settings.key_file),
+            ca_file=settings.ca_file and str(settings.ca_file),
+            vtn_fingerprint=settings.vtn_fingerprint,
+            show_fingerprint=False,
+        )
+
+    @property
+    def poll_s(self) -> float:
+        asked = self._client.poll_frequency if self._registered else None
+        usual = min(max(asked.total_seconds(), 1.0), HOUR_S) if asked else _UNREGISTERED_POLL_S
+        return self._settings.poll_seconds or usual
+
+    def ask(self, keep: Callable[[list[Notice] | None], None]) -> None:
+        """`keep` gets the server's list, or None if that is unchanged, before any is accepted."""
+        _last_words.text = ""
+        try:
+            self._loop.run_until_complete(asyncio.wait_for(self._round(keep), _ROUND_WITHIN_S))
+        except Exception as error:
+            self._registered = False  # so that the next round asks for the whole list
+            if isinstance(error, HemsError):
+                raise
+            raise self._failure(f"its answer could not be used ({error!r:.200})") from error
+
+    def close(self) -> None:
+        if self._client.client_session:
+            self._loop.run_until_complete(self._client.client_session.close())
+        self._loop.close()
+
+    async def _round(self, keep: Callable[[list[Notice] | None], None]) -> None:
+        client = self._client
+        if self._registered:
+            kind, message = self._checked(await client.poll())
+            if kind == "oadrRequestReregistration":
+                await client.send_response("EiRegisterParty")
+                self._registered = False
+            elif kind == "oadrCancelPartyRegistration":
+                await client.on_cancel_party_registration(message)
+                raise self._failure("it has ended the home's registration")
+            elif kind != "oadrDistributeEvent":
+                keep(None)
+                return
+        if not self._registered:
+            await self._register()
+            _, message = self._checked(await client.request_event())
+        events = message.get("events") or []
+        keep([notice(event) for event in events if self._is_ours(event)])
+        self._registered = True
+        for event in events:
+            about = event["event_descriptor"]
+            if event.get("response_required") == "always" and about["event_status"] != "completed":
+                choice = "optIn" if self._is_ours(event) else "optOut"
+                await client.created_event(
+                    message.get("request_id"),
+                    about["event_id"],
+                    choice,
+                    about["modification_number"],
+                )
+
+    async def _register(self) -> None:
+        client = self._client
+        self._checked(await client.query_registration())
+        answer = await client.create_party_registration(registration_id=client.registration_id)
+        if not (answer and client.registration_id):
+            client.registration_id = None
+            raise self._failure(f'it does not accept the ven_name "{self._settings.ven_name}"')
+        await client.register_reports([])
+
+    def _checked(self, answer: tuple[str | None, Message] | None) -> tuple[str, Message]:
+        kind, message = answer or (None, {})
+        if kind is None or (message.get("response") or {}).get("response_code", 200) != 200:
+            raise self._failure(_last_words.text or "it gave no answer")
+        return kind, message
+
+    def _is_ours(self, event: Message) -> bool:
+        context = self._settings.market_context
+        return context is None or event["event_descriptor"].get("market_context") == context
+
+    def _failure(self, cause: str) -> HemsError:
+        return HemsError(
+            f"The OpenADR server cannot be used: {cause.rstrip('.')}. "
+            "Check the programme's events.openadr settings, and that the server is up."
+        )
+
+
+def notice(event: Message) -> Notice:
+    """From an event as openleadr parses it."""
+    about = event["event_descriptor"]
+    is_test = str(about.get("test_event") or "false").lower() != "false"
+    spans = () if is_test or about["event_status"] == "cancelled" else tuple(_spans(event))
+    completed = about["event_status"] == "completed"
+    return Notice(str(about["event_id"]), int(about["modification_number"]), spans, completed)
+
+
+def _spans(event: Message) -> Iterator[tuple[int, int]]:
+    """The active period, less the intervals in which a simple signal says "normal"."""
+    period, signals = event["active_period"], event.get("event_signals") or []
+    start = moment = int(period["dtstart"].timestamp())
+    # One without a duration lasts until it is cancelled; a day bounds what a lost message costs.
+    end = start + min(int(period["duration"].total_seconds()) or DAY_S, LONGEST_S)
+    if isinstance(signals, Mapping):
+        signals = signals["event_signals"]
+    simple = (each for each in signals if each["signal_name"].lower() == "simple")
+    for interval in next(simple, {}).get("intervals", ()):
+        if interval.get("dtstart"):
+            moment = int(interval["dtstart"].timestamp())
+        until = min(moment + int(interval["duration"].total_seconds()), end)
+        until = end if until == moment else until
+        if not interval["signal_payload"]:
+            if start < moment:
+                yield start, moment
+            start = max(start, until)
+        moment = until
+    if start < end:
+        yield start, end
