@@ -1,1 +1,1 @@
-"""Demand response as a home runs: hearing of events, and accounting for them."""
+"""What the DR agent does: hearing of demand response events, and keeping them."""
