@@ -8,6 +8,9 @@ from hems.errors import HemsError, InputError
 from hems.settings import Settings
 from hems.settings.dashboard import DashboardSettings
 
+# How `hems dashboard` hands its flags to the agent: JSON, over the `dashboard` section.
+PLACE_VARIABLE = "HEMS_DASHBOARD"
+
 
 def check_dashboard(settings: Settings, port: bool = True) -> None:
     check_extra()

@@ -1,0 +1,78 @@
+"""hems dashboard"""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hems.cli.console import say
+from hems.cli.run import interrupt
+from hems.cli.status import Name, SettingsFile, home_name
+from hems.errors import HemsError, InputError
+
+if TYPE_CHECKING:
+    from hems.platform.running import RunningHome
+
+
+def command(
+    host: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Default: dashboard.host, or 127.0.0.1. 0.0.0.0 is all."),
+    ] = None,
+    port: Annotated[
+        int | None, Option(metavar="N", help="Default: dashboard.port, or 8765. 0 is any free one.")
+    ] = None,
+    token_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Holds the token; made if it is not there.")
+    ] = None,
+    volttron_home: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", help="The platform. Default: a run's, $VOLTTRON_HOME or ~/.volttron."
+        ),
+    ] = None,
+    name: Name = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Show a running or deployed home in a browser, and steer it from there.
+
+    Example: hems dashboard --host 0.0.0.0
+    """
+    from hems.agents.config import Role
+    from hems.dashboard.attachment import Attachment
+    from hems.dashboard.checks import check_extra
+    from hems.platform.processes import stop_signals
+    from hems.platform.running import find_home
+    from hems.readers.validation import validated
+    from hems.settings.dashboard import DashboardSettings
+
+    check_extra()
+    flags = {"host": host, "port": port, "token_file": token_file and str(token_file.absolute())}
+    place = {key: value for key, value in flags.items() if value is not None}
+    validated(DashboardSettings, place, "the flags")
+    home = find_home(volttron_home, home_name(name, settings_file))
+    if Role.DASHBOARD not in home.roles:
+        with suppress(KeyboardInterrupt), stop_signals(interrupt):
+            Attachment(place, say).serve(home, volttron_home)
+    elif home.deployed and not place:
+        say(f"Dashboard: {_deployed_link(home)}")
+    else:
+        raise InputError(
+            f"{home.name} has a dashboard already, whose link was printed when it started. "
+            "To move it, change the `dashboard` section of its settings."
+        )
+
+
+def _deployed_link(home: "RunningHome") -> str:
+    from hems.dashboard.access import link
+    from hems.platform.deploy.health import survey
+    from hems.platform.deploy.homes import choose
+    from hems.platform.deploy.host import Host
+
+    (found,) = survey(Host(home.volttron_home), choose(home.volttron_home, home.name), link)[
+        "homes"
+    ]
+    if not found["dashboard"]:
+        raise HemsError(f"The dashboard of {home.name} is not up. See why with: hems status")
+    return found["dashboard"]

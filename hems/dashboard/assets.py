@@ -1,0 +1,48 @@
+"""The page's files, each compressed once and then kept."""
+
+import gzip
+import re
+from base64 import b64encode
+from dataclasses import dataclass
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+
+from hems.report.charts import COLOURS, library_file
+
+_FOLDER = Path(__file__).parent / "static"
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_LIBRARY, _COLOURS = "plotly.min.js", "colours.css"
+
+NAMES = frozenset([_LIBRARY, _COLOURS, *(file.name for file in _FOLDER.iterdir())])
+
+
+@dataclass(frozen=True)
+class Asset:
+    gzipped: bytes
+    mimetype: str
+    etag: str
+
+
+@cache
+def asset(name: str) -> Asset:
+    content = _content(name)
+    etag = sha256(content).hexdigest()[:16]
+    return Asset(gzip.compress(content, 6), _TYPES[Path(name).suffix], etag)
+
+
+def inline_script_hash(name: str) -> str:
+    """How a content security policy names the one script inside a page."""
+    (script,) = re.findall(rb"<script>(.*?)</script>", _content(name), re.DOTALL)
+    return f"'sha256-{b64encode(sha256(script).digest()).decode()}'"
+
+
+def _content(name: str) -> bytes:
+    if name == _COLOURS:  # the same as in the reports
+        return f":root {{{''.join(f'--{key}: {hue};' for key, hue in COLOURS.items())}}}".encode()
+    return (library_file() if name == _LIBRARY else _FOLDER / name).read_bytes()

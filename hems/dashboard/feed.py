@@ -1,0 +1,103 @@
+"""Keeps the view up with the home's ledger, prices, plans and events."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from hems.agents.config import MOST_INTERVALS, Role
+from hems.agents.messages import Dispatch
+from hems.control.live.prices import bare_tariff, take_series
+from hems.control.live.state import State
+from hems.dashboard.month import SHADOW_GRID, month_so_far
+from hems.dashboard.view import View
+from hems.home.ledger import Ledger
+from hems.readers.tariff_file import open_tariff
+from hems.settings import Settings
+from hems.tariff import Tariff
+from hems.timeline import DAY_S
+
+_KEPT_S = 365 * DAY_S  # as far back as the data agent bills, for ratchets and credits
+
+
+class Bus(Protocol):
+    def ask(self, role: str, method: str, *args: object) -> Any:
+        """An agent's answer, or None."""
+
+    def compute(self, task: Callable[..., Any], *args: Any) -> Any:
+        """Run it off the event loop, so that pages are answered meanwhile."""
+
+
+class Feed:
+    """It fetches what follows its own last interval, so a message that is missed loses nothing."""
+
+    def __init__(self, view: View, bus: Bus) -> None:
+        self._view, self._bus = view, bus
+        self._priced: tuple[Settings, str | None] | None = None
+        self._events: Any = None
+        self._billed: object = None
+        self._drawn: object = None
+
+    def refresh(self) -> None:
+        view, bus, settings = self._view, self._bus, self._view.settings
+        if (state := view.state) is None:
+            return
+        tariff = self._tariff(settings, state)
+        if tariff.programmes and (events := bus.ask(Role.DR, "events")) is not None:
+            self._events = events
+        tariff.programmes.hear(self._events or ())
+        ledger = self._ledger(settings, tariff, state)
+
+        # The bill and the ledger go into the view together, so that a page never sees them differ.
+        basis = ledger, tariff, self._events
+        if ledger is not None and basis != self._billed:
+            view.bill = bus.compute(month_so_far, settings, tariff, ledger)
+            self._billed = basis
+        view.ledger, view.tariff = ledger, tariff
+        view.plan = bus.ask(Role.BATTERY, "plan") if state.mode != "released" else None
+        view.schedule = bus.ask(Role.SCHEDULER, "plan") if settings.appliances else None
+        if (drawn := (basis, view.plan, view.schedule)) != self._drawn:
+            self._drawn = drawn
+            view.redraw()
+
+    def _tariff(self, settings: Settings, state: State) -> Tariff:
+        basis = settings, state.prices_version
+        if self._view.tariff is not None and basis == self._priced:
+            return self._view.tariff
+        if not state.live:
+            self._priced = basis
+            return self._bus.compute(open_tariff, settings)
+        tariff = self._bus.compute(bare_tariff, settings)
+        # The data agent has the old prices, and the battery agent the newest.
+        roles = (Role.DATA, Role.BATTERY) if tariff.series else ()
+        texts = [self._bus.ask(role, "prices") for role in roles]
+        for text in texts:
+            take_series(tariff, text, keep=True)
+        self._priced = None if None in texts else basis
+        return tariff
+
+    def _ledger(self, settings: Settings, tariff: Tariff, state: State) -> Ledger | None:
+        ledger, until = self._view.ledger, state.settled_until
+        if ledger is not None and ledger.timeline.timezone != settings.timezone:
+            ledger = None
+        if until is None or (ledger is not None and ledger.timeline.end >= until):
+            return ledger
+        oldest = tariff.period_at(until - _KEPT_S)[0] if state.live else 0
+        parts = [] if ledger is None else [ledger[ledger.timeline.index(oldest) :]]
+        while (start := parts[-1].timeline.end if parts else oldest) < until:
+            if not (body := self._bus.ask(Role.BATTERY, "intervals", start, MOST_INTERVALS)):
+                break
+            parts.append(self._part(body, settings.timezone))
+        return Ledger.join(parts) if parts else None
+
+    def _part(self, body: dict[str, Any], timezone: str) -> Ledger:
+        dispatch = Dispatch.model_validate(body)
+        self._view.foresight |= dispatch.foresight
+        part = dispatch.ledger(timezone)
+        extra = dict(part.extra)
+        if shadow_kw := body.get("shadow_battery_kw"):
+            extra[SHADOW_GRID] = part.grid_kw + (np.array(shadow_kw) - part.battery_kw)
+        # A year of minutes has half a million reasons, and few that differ.
+        return replace(part, extra=extra, reason=list(map(sys.intern, part.reason)))

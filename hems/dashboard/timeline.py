@@ -1,0 +1,139 @@
+"""The recent past and the plan ahead, as columns for one time axis."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hems.appliances.record import heading
+from hems.dashboard.view import View
+from hems.home.ledger import Ledger
+from hems.home.profile import Quality
+from hems.tariff import Tariff
+from hems.timeline import HOUR_S, Floats, Timeline, local_time
+
+LONGEST_HOURS = 7 * 24
+
+_FURTHEST_AHEAD_S = 48 * HOUR_S
+_RUNNING_KW = 0.02  # less is an appliance on standby
+
+Columns = dict[str, Any]
+
+
+def timeline(view: View, hours: int) -> dict[str, Any]:
+    """`hours` back from the ledger's end, and as far ahead, up to two days."""
+    ledger, tariff = view.ledger, view.tariff
+    if ledger is None or tariff is None:
+        empty = dict.fromkeys(("past", "ahead", "peak_limit_kw"))
+        return {"hours": hours, **empty, "appliances": [], "events": []}
+    whole = ledger.timeline
+    first = min(whole.index(whole.end - hours * HOUR_S), len(whole) - 1)
+    past = ledger[first:]
+    count = max(min(hours * HOUR_S, _FURTHEST_AHEAD_S) // whole.step_s, 1)
+    ahead = Timeline(whole.end, whole.step_s, count, whole.timezone)
+    limit_kw = (view.plan or {}).get("peak_limit_kw")
+    if limit_kw is None and view.state:
+        limit_kw = view.state.limit_kw
+    return {
+        "hours": hours,
+        "past": _past(view, past, ledger.soc_kwh[first - 1] if first else np.nan),
+        "ahead": _ahead(view, tariff, ahead, ledger.soc_kwh[-1]),
+        "peak_limit_kw": limit_kw,
+        "appliances": [*_appliances_past(view, past), *_appliances_ahead(view, ahead)],
+        "events": [
+            {"name": programme.name, **_span(event.start, event.end, whole.timezone)}
+            for programme in tariff.programmes
+            for event in programme.events(past.timeline.start, ahead.end, known_at=whole.end)
+        ],
+    }
+
+
+def _past(view: View, past: Ledger, soc_start_kwh: float) -> Columns:
+    """An interval with no readings is a gap, not a zero."""
+    profile = past.profile
+    gaps = np.where(profile.quality == Quality.MISSING, np.nan, 0.0)
+    return _columns(
+        view,
+        past.timeline,
+        soc_start_kwh,
+        load_kw=profile.load_kw + gaps,
+        pv_kw=profile.pv_kw - past.curtailed_kw + gaps,
+        battery_kw=past.battery_kw + gaps,
+        grid_kw=past.grid_kw + gaps,
+        soc_kwh=past.soc_kwh + gaps,
+        buy_price=past.buy_price,
+        sell_price=past.sell_price,
+    )
+
+
+def _ahead(view: View, tariff: Tariff, ahead: Timeline, soc_start_kwh: float) -> Columns:
+    """Only prices that are published by now, also in a replay that has the rest in a file."""
+    prices = tariff.prices(ahead, known_at=ahead.start)
+    columns = {"buy_price": prices.buy, "sell_price": prices.sell}
+    if plan := view.plan:
+        load, pv, battery = (
+            _laid(plan, plan[k], ahead) for k in ("load_kw", "pv_kw", "battery_kw")
+        )
+        ends = plan["start"] + plan["step_s"] * np.arange(1, plan["count"] + 1)
+        planned_kwh = np.array(plan["soc_kwh"], dtype=np.float64)
+        if not np.isnan(battery).all():
+            soc_kwh = np.interp(ahead.starts + ahead.step_s, ends, planned_kwh, right=np.nan)
+            columns |= {"load_kw": load, "pv_kw": pv, "battery_kw": battery, "soc_kwh": soc_kwh}
+            columns["grid_kw"] = load + battery - pv
+    return _columns(view, ahead, soc_start_kwh, **columns)
+
+
+def _laid(plan: dict[str, Any], values: list[float | None], ahead: Timeline) -> Floats:
+    """A plan's values on other intervals; NaN where it does not reach."""
+    rows = (ahead.starts - plan["start"]) // plan["step_s"]
+    padded = np.array([*values, None], dtype=np.float64)
+    return padded[np.where((rows >= 0) & (rows < len(values)), rows, -1)]
+
+
+def _columns(view: View, line: Timeline, soc_start_kwh: float, **values: Floats) -> Columns:
+    stamps = [local_time(at, line.timezone).isoformat() for at in [*line.starts.tolist(), line.end]]
+    columns: Columns = {"start": stamps[:-1], "end": stamps[-1]}
+    columns |= {name: _numbers(column) for name, column in values.items()}
+    if "soc_kwh" in values and (capacity_kwh := _capacity_kwh(view)):
+        shares = _numbers(np.append(soc_start_kwh, values["soc_kwh"]) / capacity_kwh)
+        columns |= {"soc_start": shares[0], "soc": shares[1:]}
+    return columns
+
+
+def _capacity_kwh(view: View) -> float:
+    """As the home has it now: an aged battery holds less than its settings say."""
+    state = view.state
+    if state and state.soc and state.soc_kwh:
+        return state.soc_kwh / state.soc
+    return view.settings.battery.capacity_kwh
+
+
+def _numbers(values: ArrayLike) -> list[float | None]:
+    return [None if value != value else value for value in (np.round(values, 5) + 0.0).tolist()]
+
+
+def _appliances_past(view: View, past: Ledger) -> Iterator[dict[str, Any]]:
+    for each in view.settings.appliances:
+        if (power_kw := past.extra.get(heading(each.name, "kw"))) is not None:
+            yield from _runs(each.name, past.timeline, power_kw, planned=False)
+
+
+def _appliances_ahead(view: View, ahead: Timeline) -> Iterator[dict[str, Any]]:
+    if schedule := view.schedule:
+        for name, power_kw in schedule["power_kw"].items():
+            yield from _runs(name, ahead, _laid(schedule, power_kw, ahead), planned=True)
+
+
+def _runs(name: str, line: Timeline, power_kw: Floats, planned: bool) -> Iterator[dict[str, Any]]:
+    edges = np.flatnonzero(np.diff(power_kw > _RUNNING_KW, prepend=False, append=False))
+    for first, end in edges.reshape(-1, 2).tolist():
+        span = _span(line.time(first), line.time(end), line.timezone)
+        yield {"name": name, **span, "kw": float(power_kw[first:end].mean()), "planned": planned}
+
+
+def _span(start: int, end: int, timezone: str) -> dict[str, str]:
+    return {
+        "start": local_time(start, timezone).isoformat(),
+        "end": local_time(end, timezone).isoformat(),
+    }

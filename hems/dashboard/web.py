@@ -1,0 +1,168 @@
+"""The routes. docs/dashboard.md describes them."""
+
+import gzip
+from collections.abc import Callable
+from typing import Any
+
+from flask import Flask, Response, jsonify, request
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import choose_encoder
+from werkzeug.exceptions import (
+    BadRequest,
+    HTTPException,
+    NotFound,
+    ServiceUnavailable,
+    Unauthorized,
+)
+
+from hems.dashboard import assets
+from hems.dashboard.guard import Guard
+from hems.dashboard.metrics import HomeMetrics
+from hems.dashboard.timeline import LONGEST_HOURS, timeline
+from hems.dashboard.view import FORMAT, View
+from hems.errors import suggest
+
+Operate = Callable[..., dict[str, Any] | None]
+"""Calls one of the battery agent's operator methods; None if no answer comes."""
+
+MAX_BODY_BYTES = 1024
+
+_SIGN_IN = "sign-in.html"
+_COOKIE_S = 400 * 86400  # the longest that browsers allow
+_WORTH_COMPRESSING_BYTES = 4096
+_HEADERS = {
+    # plotly.js styles its charts inline.
+    "Content-Security-Policy": (
+        f"default-src 'none'; script-src 'self' {assets.inline_script_hash(_SIGN_IN)}; "
+        "style-src 'self' 'unsafe-inline'; img-src 'self' data:; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
+
+
+def create_app(view: View, guard: Guard, operate: Operate) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    app.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.before_request(lambda: guard.check(request))
+    app.after_request(_finish)
+    app.register_error_handler(HTTPException, _refusal)
+    _add_page(app, guard)
+    _add_data(app, view, guard)
+    _add_levers(app, view, operate)
+    return app
+
+
+def _add_page(app: Flask, guard: Guard) -> None:
+    @app.get("/", defaults={"name": "index.html"}, endpoint="page")
+    @app.get("/static/<name>")
+    def file(name: str) -> Any:
+        if name not in assets.NAMES:
+            raise NotFound("There is no such file.")
+        response = _asset(name)
+        response.set_etag(assets.asset(name).etag, weak=True)
+        response.headers["Cache-Control"] = "private, no-cache"  # kept, and checked by its tag
+        return response.make_conditional(request)
+
+    @app.post("/api/session")
+    def session() -> Response:
+        response = jsonify(ok=True)
+        response.set_cookie(
+            guard.cookie_name, guard.cookie, _COOKIE_S, httponly=True, samesite="Lax"
+        )
+        return response
+
+
+def _add_data(app: Flask, view: View, guard: Guard) -> None:
+    registry = CollectorRegistry()
+    registry.register(HomeMetrics(view))
+
+    @app.get("/api/status")
+    def status() -> dict[str, Any]:
+        return view.status() | {"may_change": guard.has_token(request)}
+
+    @app.get("/api/timeline")
+    def past_and_plan() -> dict[str, Any]:
+        hours = request.args.get("hours", type=int) if "hours" in request.args else 24
+        if hours is None or not 1 <= hours <= LONGEST_HOURS:
+            raise BadRequest(f"Give hours as a whole number from 1 to {LONGEST_HOURS}.")
+        return {"format": FORMAT, **timeline(view, hours)}
+
+    @app.get("/metrics")
+    def metrics() -> Response:
+        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
+        return Response(encode(registry), content_type=content_type)
+
+
+def _add_levers(app: Flask, view: View, operate: Operate) -> None:
+    def change(method: str, *args: Any) -> dict[str, Any]:
+        # An order that waited for a silent agent would be carried out long after it was wanted.
+        if view.stale or (view.state and view.state.finished):
+            raise ServiceUnavailable("The home is not running, so nothing was changed.")
+        answer = operate(method, *args)
+        if answer is None:
+            raise ServiceUnavailable("The battery agent did not answer. This may not be done.")
+        if not answer["ok"]:
+            raise BadRequest(answer["error"])
+        return {"ok": True}
+
+    @app.post("/api/override")
+    def override() -> dict[str, Any]:
+        return change("override", *_values("action", "minutes", "power_kw"))
+
+    @app.delete("/api/override")
+    def cancel_override() -> dict[str, Any]:
+        return change("cancel_override")
+
+    @app.put("/api/backup-reserve")
+    def backup_reserve() -> dict[str, Any]:
+        return change("set_backup_reserve", *_values("fraction"))
+
+    @app.put("/api/monitor-only")
+    def monitor_only() -> dict[str, Any]:
+        return change("set_monitor_only", *_values("on"))
+
+
+def _values(*keys: str) -> list[Any]:
+    """The body's values, None where absent. The battery agent judges them."""
+    body = request.get_json(force=True, silent=True)
+    if not isinstance(body, dict) or any(isinstance(v, dict | list) for v in body.values()):
+        raise BadRequest(f"Send a JSON object of plain values: {', '.join(keys)}.")
+    for key in body.keys() - keys:
+        raise BadRequest(f'There is no key "{key:.40}". {suggest(key, keys)}')
+    return [body.get(key) for key in keys]
+
+
+def _asset(name: str) -> Response:
+    asset = assets.asset(name)
+    if not request.accept_encodings["gzip"]:
+        return Response(gzip.decompress(asset.gzipped), mimetype=asset.mimetype)
+    return Response(asset.gzipped, mimetype=asset.mimetype, headers={"Content-Encoding": "gzip"})
+
+
+def _refusal(error: HTTPException) -> Response:
+    if isinstance(error, Unauthorized) and request.path == "/":
+        response = _asset(_SIGN_IN)
+    else:
+        response = jsonify(ok=False, error=error.description)
+    response.status_code = error.code or 500
+    response.headers.extend(pair for pair in error.get_headers() if pair[0] != "Content-Type")
+    if isinstance(error, Unauthorized):
+        response.headers["WWW-Authenticate"] = "Bearer"
+    return response
+
+
+def _finish(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+    response.vary.add("Accept-Encoding")
+    large = (response.content_length or 0) > _WORTH_COMPRESSING_BYTES
+    if large and request.accept_encodings["gzip"] and not response.content_encoding:
+        response.set_data(gzip.compress(response.get_data(), 1))
+        response.content_encoding = "gzip"
+    return response
