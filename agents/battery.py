@@ -4,30 +4,34 @@ import numpy as np
 from volttron.client import RPC
 
 from hems.agents.base import HomeAgent
+from hems.agents.dr_messages import Called
 from hems.agents.journal import Journal
 from hems.agents.messages import Dispatch, Extent, Issued, Need, Offer, Price, Span, profile_of
-from hems.control.controller import Controller
+from hems.agents.showing import Showing
+from hems.control.live.steered import SteeredController
 from hems.readers.tariff_file import open_tariff
 from hems.tariff import Prices
 
 
-class BatteryAgent(HomeAgent):
-    hears = (Need, Offer, Price, Issued)
-    journal: Journal | None = None
-    controller: Controller | None = None
+class BatteryAgent(HomeAgent, Showing):
+    hears = (Need, Offer, Price, Issued, Called)
 
     def work(self) -> None:
         self.journal = Journal(self.config.folder / "journal.sqlite", self.settings.name)
         extent = self.ask_extent()
-        self.controller = self._prepare(extent)
+        controller = self._prepare(extent)
+        self.begin_showing(controller)
         for need in self.follow(Need, extent.start):
-            dispatch = self._settle(self.controller, need)
+            dispatch = self._settle(controller, need)
             self.journal.record(dispatch)  # first, so that whatever was heard can be asked for
             self.publish(dispatch)
+            self.show(dispatch)
 
-    def _prepare(self, extent: Extent) -> Controller:
+    def _prepare(self, extent: Extent) -> SteeredController:
         tariff = self.compute(open_tariff, self.settings)
-        controller = self.compute(Controller, self.settings, tariff, extent.step_s)
+        controller = self.compute(
+            SteeredController, self.settings, tariff, extent.step_s, extent.start
+        )
         strategy = controller.strategy
         if extent.history_count:
             self.compute(strategy.learn, self.ask_history(extent))
@@ -35,17 +39,20 @@ class BatteryAgent(HomeAgent):
             self.compute(strategy.look_ahead, self.ask_profile(extent.start, extent.count))
         return controller
 
-    def _settle(self, controller: Controller, need: Need) -> Dispatch:
+    def _settle(self, controller: SteeredController, need: Need) -> Dispatch:
         timezone = self.settings.timezone
         profile = profile_of(need, self.receive(Offer, need.start), timezone)
         price = self.receive(Price, need.start)
         prices = Prices(np.array(price.buy_price), np.array(price.sell_price))
         foresight, forecasts = controller.strategy.foresight, []
-        if controller.strategy.uses_forecast:
+        if controller.uses_forecast:
             issued = self.receive(Issued, need.start)
             foresight = foresight or issued.foresight
             forecasts = [outlook.forecast(timezone) for outlook in issued.forecasts]
+        if programmes := controller.strategy.setup.tariff.programmes:
+            programmes.hear(self.receive(Called, need.start).events)
         ledger = self.compute(controller.step, profile, prices, forecasts)
+        controller.settled(ledger)
         return Dispatch.of(ledger, need, foresight)
 
     def recall(self, what: str, start: int) -> Span | None:

@@ -1,9 +1,17 @@
 """What one agent is told when it starts, and the name that it has on the bus."""
 
 from enum import StrEnum
+from hashlib import sha256
 from pathlib import Path
+from typing import Self
 
-from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt
+from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt, model_validator
+
+LIVE = "live"  # the run of every home that is on the wall clock
+OPERATOR, OBSERVER = "operator", "observer"  # they have credentials, and are no agents
+MOST_INTERVALS = 3000  # in one answer
+SETTINGS_ENTRY = "settings"  # in the battery agent's config store
+OPERATOR_METHODS = ("override", "cancel_override", "set_backup_reserve", "set_monitor_only")
 
 
 class Role(StrEnum):
@@ -13,6 +21,12 @@ class Role(StrEnum):
     BATTERY = "battery"
     DATA = "data"
     FORECAST = "forecast"
+    SCHEDULER = "scheduler"
+    DR = "dr"
+    DASHBOARD = "dashboard"
+
+
+CORE_ROLES = (Role.LOAD, Role.PV, Role.GRID, Role.BATTERY, Role.DATA)
 
 
 class Pace(BaseModel):
@@ -30,13 +44,27 @@ class AgentConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     role: Role
-    run: str
-    settings_file: Path
-    folder: Path  # this agent's own: the battery agent's journal, the data agent's results
+    run: str = LIVE
+    home: str | None = None  # the `name` in the settings; a replay can do without
+    settings_file: Path | None = None  # a live home can do with the config store alone
+    folder: Path  # a live home's files; in a replay, this agent's
     pace: Pace = Pace()
     report_fd: int | None = None  # a pipe to the command that started the agent
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.run == LIVE and not self.home:
+            raise ValueError("`home` is needed: the `name` in the home's settings. Add it")
+        if self.run != LIVE and not self.settings_file:
+            raise ValueError("a replay needs `settings_file`. Add it, or remove `run`")
+        return self
 
 
 def identity(home: str, member: str, run: str) -> str:
     """A VIP identity. The run is part of it, so runs of one home can share a platform."""
     return f"hems.{home}.{member}.{run}"
+
+
+def settings_version(text: str) -> str:
+    """What the agents of a live home call these settings."""
+    return "sha256:" + sha256(text.strip().encode()).hexdigest()[:16]

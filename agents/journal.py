@@ -3,6 +3,7 @@
 import sqlite3
 from itertools import repeat, takewhile
 from pathlib import Path
+from typing import Any
 
 from hems.agents.messages import Dispatch
 from hems.errors import HemsError
@@ -15,6 +16,8 @@ _OF_THE_INTERVAL = (
     *("buy_price", "sell_price", "quality", "reason", "fallback"),
 )
 _COLUMNS = ", ".join(f'"{name}"' for name in _OF_THE_SPAN + _OF_THE_INTERVAL)
+_SHARED = slice(1, 1 + len(_OF_THE_SPAN))
+_FROM = f"SELECT start, {_COLUMNS} FROM intervals WHERE home = ? AND start >= ? ORDER BY start"
 
 
 class Journal:
@@ -51,21 +54,25 @@ class Journal:
 
     def span_from(self, start: int) -> Dispatch | None:
         """The interval at `start` and those settled with it after it, if it is settled."""
-        cursor = self._db.execute(
-            f"SELECT start, {_COLUMNS} FROM intervals WHERE home = ? AND start >= ? ORDER BY start",
-            (self._home, start),
-        )
+        cursor = self._db.execute(_FROM, (self._home, start))
         first = cursor.fetchone()
         if first is None or first[0] != start:
             cursor.close()
             return None
-        shared = slice(1, 1 + len(_OF_THE_SPAN))
-        rows = [first, *takewhile(lambda row: row[shared] == first[shared], cursor)]
+        rows = [first, *takewhile(lambda row: row[_SHARED] == first[_SHARED], cursor)]
         cursor.close()
-        values = list(zip(*rows, strict=True))[shared.stop :]
-        return Dispatch(
-            start=start,
-            count=len(rows),
-            **dict(zip(_OF_THE_SPAN, first[shared], strict=True)),
-            **dict(zip(_OF_THE_INTERVAL, values, strict=True)),
-        )
+        return _message(rows)
+
+    def intervals(self, start: int, count: int) -> Dispatch | None:
+        """Up to `count` of them, from the first that begins at or after `start`."""
+        rows = self._db.execute(f"{_FROM} LIMIT ?", (self._home, start, count)).fetchall()
+        return _message(rows) if rows else None
+
+
+def _message(rows: list[tuple[Any, ...]]) -> Dispatch:
+    return Dispatch(
+        start=rows[0][0],
+        count=len(rows),
+        **dict(zip(_OF_THE_SPAN, rows[-1][_SHARED], strict=True)),
+        **dict(zip(_OF_THE_INTERVAL, list(zip(*rows, strict=True))[_SHARED.stop :], strict=True)),
+    )

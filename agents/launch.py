@@ -9,15 +9,16 @@ import signal
 import sys
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import gevent
+import yaml
+import zmq
 from gevent.event import Event
 from volttron.types.auth.auth_credentials import CredentialsFactory
 from volttron.utils import ClientContext
 
-from hems.agents.base import HomeAgent
-from hems.agents.config import AgentConfig, Role
+from hems.agents.config import LIVE, AgentConfig, Role
 from hems.agents.reports import Report, WarningReporter
 from hems.errors import HemsError
 from hems.readers.settings_file import load_settings
@@ -25,13 +26,25 @@ from hems.readers.settings_file import load_settings
 LEAVE_WITHIN_S = 1.0
 
 # Named, not imported, so that each process loads only the libraries that its role needs.
-_AGENTS = {
+_REPLAYING = {
     Role.LOAD: "hems.agents.load:LoadAgent",
     Role.PV: "hems.agents.pv:PvAgent",
     Role.GRID: "hems.agents.grid:GridAgent",
     Role.BATTERY: "hems.agents.battery:BatteryAgent",
     Role.DATA: "hems.agents.data:DataAgent",
     Role.FORECAST: "hems.agents.forecast:ForecastAgent",
+    Role.SCHEDULER: "hems.agents.scheduler:SchedulerAgent",
+    Role.DR: "hems.agents.dr:DrAgent",
+}
+_LIVE = {
+    Role.LOAD: "hems.agents.live.meters:LoadAgent",
+    Role.PV: "hems.agents.live.meters:PvAgent",
+    Role.GRID: "hems.agents.live.grid:GridAgent",
+    Role.BATTERY: "hems.agents.live.battery:BatteryAgent",
+    Role.DATA: "hems.agents.live.data:DataAgent",
+    Role.SCHEDULER: "hems.agents.live.scheduler:SchedulerAgent",
+    Role.DR: "hems.agents.live.dr:DrAgent",
+    Role.DASHBOARD: "hems.dashboard.agent:DashboardAgent",  # it follows a replay too
 }
 
 
@@ -39,41 +52,62 @@ def main() -> NoReturn:
     setup_logging(logging.WARNING)
     if "AGENT_CONFIG" not in os.environ:
         sys.exit("volttron-hems is one agent, for VOLTTRON to start. For the command, run hems.")
-    config = AgentConfig.model_validate_json(Path(os.environ["AGENT_CONFIG"]).read_bytes())
+    # vctl rewrites the JSON as YAML when it installs an agent.
+    tree = yaml.safe_load(Path(os.environ["AGENT_CONFIG"]).read_bytes())
+    config = AgentConfig.model_validate(tree)
     logging.getLogger("hems").addHandler(WarningReporter(config.role, config.report_fd))
     exit_code = 0
     try:
         _serve(config)
     except (Exception, gevent.Timeout) as error:
-        logging.exception("The %s agent failed", config.role)
         if isinstance(error, HemsError):
             text, exit_code = str(error), error.exit_code
+            logging.error("%s", text)
         else:
             text, exit_code = f"The {config.role} agent failed: {error!r}.", 1
+            logging.exception("The %s agent failed", config.role)
         report = Report(sender=config.role, event="failed", text=text, exit_code=exit_code)
         report.send(config.report_fd)
     sys.stdout.flush()
     os._exit(exit_code)  # an ordinary exit would wait for a computation in the worker thread
 
 
+def _create(config: AgentConfig) -> Any:
+    connection = {
+        "credentials": CredentialsFactory.load_from_environ(),
+        "address": ClientContext.get_address(),
+    }
+    if config.run != LIVE and config.role in _REPLAYING:
+        settings = load_settings(config.settings_file)
+        return resolve_name(_REPLAYING[config.role])(config, settings, **connection)
+    if config.role not in _LIVE:
+        raise HemsError(f"A live home has no {config.role} agent. Remove it.")
+    return resolve_name(_LIVE[config.role])(config, **connection)
+
+
 def _serve(config: AgentConfig) -> None:
     """Do the agent's work, and then keep answering its peers until told to stop."""
-    agent: HomeAgent = resolve_name(_AGENTS[config.role])(
-        config,
-        load_settings(config.settings_file),
-        credentials=CredentialsFactory.load_from_environ(),
-        address=ClientContext.get_address(),
-    )
-    told_to_stop = Event()
+    told_to_stop, cut_off = Event(), Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         gevent.signal_handler(number, told_to_stop.set)
+    agent = _create(config)
 
-    connection = gevent.spawn(agent.core.run)
-    gevent.wait([agent.outcome, connection, told_to_stop], count=1)
-    if agent.outcome.ready():
-        agent.outcome.get()
-        Report(sender=config.role, event="done").send(config.report_fd)
-        gevent.wait([connection, told_to_stop], count=1)
+    def watch_socket(sender: object, event: int, **_: object) -> None:
+        # A platform that comes back has forgotten the subscriptions, so the agent starts afresh.
+        if event & zmq.EVENT_DISCONNECTED:
+            cut_off.set()
+
+    agent.core.onsockevent.connect(watch_socket)
+    ends = [gevent.spawn(agent.core.run), cut_off, told_to_stop]
+    try:
+        gevent.wait([agent.outcome, *ends], count=1)
+        if agent.outcome.ready():
+            agent.outcome.get()
+            Report(sender=config.role, event="done").send(config.report_fd)
+            gevent.wait(ends, count=1)
+    finally:
+        if leave := getattr(agent, "leave", None):
+            leave()
     if not told_to_stop.is_set():
         raise HemsError(f"The {config.role} agent lost its connection to the platform.")
     with gevent.Timeout(LEAVE_WITHIN_S, False):

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from contextlib import suppress
 from typing import Literal
 
 from pydantic import BaseModel
@@ -12,7 +13,7 @@ _LONGEST_TEXT_BYTES = 3000
 
 class Report(BaseModel):
     sender: str
-    event: Literal["progress", "warning", "done", "failed"]
+    event: Literal["progress", "warning", "notice", "done", "failed"]
     fraction: float = 0.0
     text: str = ""
     exit_code: int = 1
@@ -22,7 +23,8 @@ class Report(BaseModel):
             return
         text = self.text.encode(errors="replace")[:_LONGEST_TEXT_BYTES].decode(errors="ignore")
         line = self.model_copy(update={"text": text}).model_dump_json()
-        os.write(fd, line.encode() + b"\n")
+        with suppress(BrokenPipeError):  # the command was killed, and the agent is leaving
+            os.write(fd, line.encode() + b"\n")
 
 
 class WarningReporter(logging.Handler):

@@ -1,6 +1,8 @@
 """hems demo"""
 
 import tempfile
+import time
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -9,15 +11,22 @@ from typer import Option
 from hems.bundled import DEFAULT_SETTINGS
 from hems.cli.console import say
 from hems.cli.options import Options
-from hems.cli.run import new_results_folder, run_home
+from hems.cli.run import Dashboard, new_results_folder, replay_home, run_live
+from hems.errors import InputError
 
 # Enough for three bills, and short enough to keep a first try quick.
 _START, _END = "2018-06-01", "2018-09-01"
+_WATCHED_END, _WATCHED_SPEED = "2018-06-08", 900.0  # a week, at an interval a second
+_DEVICES_DAY, _DEVICES_HOUR, _DEVICES_SPEED = date(2018, 7, 10), 9, 600.0
 
 
 def command(
     out: Annotated[Path | None, Option(metavar="DIR", help="A folder for the results.")] = None,
     json: Annotated[bool, Option("--json", help="Print JSON alone on stdout.")] = False,
+    devices: Annotated[
+        bool, Option("--devices", help="Control a simulated house over real SunSpec instead.")
+    ] = False,
+    dashboard: Dashboard = False,
 ) -> None:
     """Replay a summer of a bundled synthetic home on a private VOLTTRON platform.
 
@@ -30,6 +39,35 @@ def command(
         out = new_results_folder()
         if not can_write(out):  # the demo works from any folder
             out = Path(tempfile.mkdtemp(prefix="hems-demo-"))
-    say("Replaying a summer of a synthetic home on a private VOLTTRON platform.")
-    options = Options(settings_file=DEFAULT_SETTINGS, start=_START, end=_END, json=json)
-    run_home(options, Pace(), out)
+    if devices:
+        _with_devices(Options(settings_file=DEFAULT_SETTINGS, json=json), out, dashboard)
+        return
+    end, pace = (_WATCHED_END, Pace(speed=_WATCHED_SPEED)) if dashboard else (_END, Pace())
+    length = "week" if dashboard else "summer"
+    say(f"Replaying a {length} of a synthetic home on a private VOLTTRON platform.")
+    options = Options(settings_file=DEFAULT_SETTINGS, start=_START, end=end, json=json)
+    replay_home(options, options.settings(), pace, out, dashboard=dashboard)
+
+
+def _with_devices(options: Options, out: Path, dashboard: bool) -> None:
+    """To the day's end; with the dashboard, until it is stopped."""
+    from hems.control.live.store import JOURNAL
+    from hems.drivers.extra import load
+    from hems.readers.home import read_home
+    from hems.timeline import HOUR_S, midnight
+
+    if (out / JOURNAL).exists():
+        raise InputError(f"--out {out}: it holds a live home's ledger. Name another folder.")
+    simulator = load("hems.drivers.sim.simulator:Simulator")
+    settings = options.settings()
+    profile = read_home(settings).profile
+    start = midnight(_DEVICES_DAY, settings.timezone) + _DEVICES_HOUR * HOUR_S
+    settings = settings.changed(
+        end=None if dashboard else _DEVICES_DAY + timedelta(1),
+        data={"history": True},
+        devices={"clock": {"start": start, "started_at": time.time(), "speed": _DEVICES_SPEED}},
+        live={"monitor_only": False, "tick_s": 0.25, "stale_s": 5.0, "revert_s": 10.0},
+    )
+    say("Controlling a simulated house over SunSpec, at ten minutes a second.")
+    with simulator(settings, profile) as house:
+        run_live(options, house.settings(), out, dashboard=dashboard)

@@ -4,6 +4,7 @@ import json
 import math
 import secrets
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -11,12 +12,15 @@ from typer import Option
 
 from hems.cli.console import progress, say
 from hems.cli.options import Options, home_options
-from hems.cli.simulate import present
+from hems.cli.simulate import present, report_home
 from hems.errors import HemsError, InputError
 
 if TYPE_CHECKING:
-    from hems.agents.config import Pace
+    from hems.agents.config import Pace, Role
+    from hems.platform.launching import Launch
     from hems.settings import Settings
+
+Dashboard = Annotated[bool, Option("--dashboard", help="Show the home in a browser as it runs.")]
 
 
 @home_options
@@ -34,57 +38,133 @@ def command(
         Path | None,
         Option(metavar="DIR", help="Join the platform running there; else start a private one."),
     ] = None,
+    dashboard: Dashboard = False,
 ) -> None:
-    """Replay the home with its agents on a VOLTTRON platform, and bill it.
+    """Run the home's agents on a VOLTTRON platform: a replay, or live if it has devices.
 
     Example: hems run --data home.csv --strategy peak-shaving --speed 60
     """
-    run_home(options, _pace(speed, span), options.out or new_results_folder(), volttron_home)
+    pace, settings = _pace(speed, span), options.settings()
+    if not settings.devices.live:
+        out = options.out or new_results_folder()
+        replay_home(options, settings, pace, out, volttron_home, dashboard)
+    elif pace.speed not in (None, 1.0) or span:
+        raise InputError("A home with devices runs on the wall clock. Remove --speed and --span.")
+    else:
+        out = options.out or Path("results", f"{settings.name}-live")
+        run_live(options, settings, out, volttron_home, dashboard)
 
 
 def new_results_folder() -> Path:
     return Path("results", f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}")
 
 
-def run_home(options: Options, pace: "Pace", out: Path, volttron_home: Path | None = None) -> None:
+def replay_home(
+    options: Options,
+    settings: "Settings",
+    pace: "Pace",
+    out: Path,
+    volttron_home: Path | None = None,
+    dashboard: bool = False,
+) -> None:
+    from hems.platform.preflight import check_run
     from hems.platform.processes import stop_signals
+    from hems.platform.replay import Replay
     from hems.platform.unfinished import salvage, stamp
 
     earlier = stamp(out)
     try:
-        with stop_signals(_interrupt):
-            _replay(options.settings(), pace, out, volttron_home)
+        with stop_signals(interrupt):
+            replay = Replay(settings, out, pace, volttron_home)
+            replay.notice = say
+            with progress("Reading") as report:
+                roles = check_run(settings, out, report) + _dashboard_role(settings, dashboard)
+            with replay:
+                _introduce(replay, settings, roles, out)
+                for role in roles:
+                    replay.start(role)
+                with progress("Replaying") as report:
+                    replay.wait(report)
+                _conclude(options, settings, out)
+                with suppress(KeyboardInterrupt):
+                    if dashboard:
+                        say("The replay is over. The dashboard stays up until Ctrl-C.")
+                    while dashboard:
+                        replay.watch()
     except KeyboardInterrupt:
         raise HemsError(f"The run was stopped. {salvage(out, earlier)}") from None
     except InputError:
         raise
     except HemsError as error:
         raise HemsError(f"{error} {salvage(out, earlier)}") from None
-    say(f"Results are in {out}")
-    present(options, json.loads((out / "summary.json").read_bytes()))
 
 
-def _replay(settings: "Settings", pace: "Pace", out: Path, volttron_home: Path | None) -> None:
-    from hems.platform.preflight import check_run
-    from hems.platform.replay import OBSERVER, Replay
+def run_live(
+    options: Options,
+    settings: "Settings",
+    out: Path,
+    volttron_home: Path | None = None,
+    dashboard: bool = False,
+) -> None:
+    """Until it is stopped, or reaches an `end` that is still to come."""
+    from hems.agents.roles import roles_for
+    from hems.control.live.steering import monitors_only
+    from hems.platform.live_progress import LiveProgress
+    from hems.platform.live_run import LiveRun
+    from hems.platform.preflight import check_live_run
+    from hems.platform.processes import stop_signals
 
-    replay = Replay(settings, out, pace, volttron_home)
-    with progress("Reading") as report:
-        roles = check_run(settings, out, report)
-    with replay:
-        say(f"Address:  {replay.address}")
-        say(f"Observer: {replay.credentials(OBSERVER)}")
-        say(f"Topics:   hems/{settings.name}/ (run {replay.run})")
-        say(f"Agents:   {', '.join(roles)}")
-        say(f"Ledger:   {out / 'ledger.csv'}")
-        for role in roles:
-            replay.start(role)
-        with progress("Replaying") as report:
-            replay.wait(report)
+    with suppress(KeyboardInterrupt), stop_signals(interrupt):
+        run = LiveRun(settings, out, volttron_home)
+        run.notice = say
+        check_live_run(settings, out)
+        roles = roles_for(settings, False, live=True) + _dashboard_role(settings, dashboard)
+        with run:
+            _introduce(run, settings, roles, out)
+            if monitors_only(settings):
+                say("Monitor only. To control the battery, set live.monitor_only to false.")
+            say("Ctrl-C stops it.")
+            run.start(roles)
+            ledger = LiveProgress(settings, out, say)
+            while not ledger.ended():
+                run.watch()
+    if (out / "summary.json").exists():
+        _conclude(options, settings, out)
+    else:
+        say("It was stopped before its first interval ended.")
 
 
-def _interrupt(*_: object) -> NoReturn:
+def interrupt(*_: object) -> NoReturn:
     raise KeyboardInterrupt
+
+
+def _dashboard_role(settings: "Settings", wanted: bool) -> "list[Role]":
+    from hems.agents.config import Role
+
+    if not wanted:
+        return []
+    from hems.dashboard.checks import check_dashboard
+
+    check_dashboard(settings)
+    return [Role.DASHBOARD]
+
+
+def _introduce(run: "Launch", settings: "Settings", roles: "list[Role]", out: Path) -> None:
+    from hems.agents.config import OBSERVER
+
+    say(f"Address:  {run.address}")
+    say(f"Platform: {run.platform.home}")
+    say(f"Observer: {run.credentials(OBSERVER)}")
+    say(f"Topics:   hems/{settings.name}/ (run {run.run})")
+    say(f"Agents:   {', '.join(roles)}")
+    say(f"Ledger:   {out / 'ledger.csv'}")
+
+
+def _conclude(options: Options, settings: "Settings", out: Path) -> None:
+    summary = json.loads((out / "summary.json").read_bytes())
+    say(f"Results are in {out}")
+    report_home(settings, summary, out)
+    present(options, summary)
 
 
 def _pace(speed: str, span: int | None) -> "Pace":

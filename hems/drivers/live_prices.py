@@ -76,7 +76,7 @@ class LivePrices:
         for row, saved in enumerate(memory["series"]):
             starts, values = np.array(saved["starts"], np.int64), np.array(saved["values"], float)
             old = PriceSeries(starts, saved["step_s"], values)
-            self._tariff.series[row] = _merged(old, self._tariff.series[row])
+            self._tariff.series[row] = merged(old, self._tariff.series[row])
 
     def close(self) -> None:
         if self._connection:
@@ -101,10 +101,10 @@ class LivePrices:
             return False
         self._problems.pop(source, None)
         old = self._tariff.series[row]
-        merged = _merged(old, new)
-        if np.array_equal(old.at(merged.starts), merged.values):
+        both = merged(old, new)
+        if np.array_equal(old.at(both.starts), both.values):
             return False
-        self._tariff.series[row] = merged
+        self._tariff.series[row] = both
         return True
 
 
@@ -126,7 +126,8 @@ def _version(path: Path) -> object:
     return status.st_ino, status.st_mtime_ns, status.st_size
 
 
-def _merged(old: PriceSeries, new: PriceSeries) -> PriceSeries:
+def merged(old: PriceSeries, new: PriceSeries) -> PriceSeries:
+    """The new prices, and the old ones where there is no new."""
     step_s = gcd(old.grain_s, new.grain_s)
     pieces = [(s.starts[:, None] + np.arange(0, s.step_s, step_s)).ravel() for s in (old, new)]
     starts = np.union1d(*pieces).astype(np.int64)

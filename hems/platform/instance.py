@@ -43,11 +43,16 @@ class PrivatePlatform:
         # VOLTTRON refuses to run as root.
         self._account = unprivileged_account() if os.getuid() == 0 else None
         self._make_home()
+        self.start()
+
+    def start(self) -> None:
+        """Again, after it has ended: its credentials and its config store are still there."""
+        (self.home / "VOLTTRON_PID").unlink(missing_ok=True)
         try:
             self.child = Child(
                 "platform",
                 ["volttron.server", "--dev"],
-                folder / "platform.log",
+                self.home.with_name("platform.log"),
                 self._environment(),
                 cwd=self.home,
                 **self._account.popen_options() if self._account else {},

@@ -6,7 +6,10 @@ from pathlib import Path
 
 from hems import strategies
 from hems.agents.config import Role
+from hems.agents.roles import roles_for
 from hems.control.controller import Controller
+from hems.control.live.checks import check_ledger, check_live
+from hems.control.live.store import JOURNAL, Store
 from hems.control.results import check_out
 from hems.errors import InputError
 from hems.readers.home import read_home
@@ -20,19 +23,32 @@ def check_run(
 ) -> list[Role]:
     """Do what each agent does first, and return the agents that the run needs."""
     strategies.canonical(settings.strategy)
-    if not can_write(out):
-        raise InputError(f"Cannot write to {out}: Permission denied. Name another with --out.")
-    check_out(out, settings)
+    _check_folder(settings, out)
+    roles = roles_for(settings, dashboard=False, live=False)
     profile = read_home(settings, progress).profile
     tariff = open_tariff(settings)
     bill(tariff, profile.timeline, profile.net_kw)
-    if not Controller(settings, tariff, profile.timeline.step_s).strategy.uses_forecast:
-        return [role for role in Role if role is not Role.FORECAST]
+    if not Controller(settings, tariff, profile.timeline.step_s).uses_forecast:
+        return roles
 
     from hems.forecast.issuer import Issuer
 
     Issuer(settings, profile.timeline.step_s)
-    return list(Role)
+    return [*roles, Role.FORECAST]
+
+
+def check_live_run(settings: Settings, out: Path) -> None:
+    _check_folder(settings, out)
+    if (out / "ledger.csv").exists() and not (out / JOURNAL).exists():
+        raise InputError(f"--out {out}: it holds a replay's results. Name another folder.")
+    check_ledger(settings, Store(out / JOURNAL).extent())
+    check_live(settings)
+
+
+def _check_folder(settings: Settings, out: Path) -> None:
+    if not can_write(out):
+        raise InputError(f"Cannot write to {out}: Permission denied. Name another with --out.")
+    check_out(out, settings)
 
 
 def can_write(folder: Path) -> bool:

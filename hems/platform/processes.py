@@ -40,6 +40,7 @@ class Child:
         env: Mapping[str, str],
         *,
         dies_with_parent: bool = True,
+        last_signal: int = signal.SIGKILL,
         **popen: Any,
     ) -> None:
         self.name = name
@@ -48,7 +49,7 @@ class Child:
 
         def die_with_parent() -> None:
             # The kernel sends the signal, so it works after kill -9 and during a computation.
-            prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+            prctl(_PR_SET_PDEATHSIG, int(last_signal))
             if os.getppid() != parent:
                 os._exit(1)
 

@@ -1,160 +1,57 @@
-"""One run's processes: the platform, the agents and their credentials, from start to stop."""
+"""One replay's processes, from start to stop."""
 
 import logging
-import os
 import secrets
-import select
-import shutil
-import signal
-import subprocess
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
 
-from hems.agents.config import AgentConfig, Pace, Role, identity
-from hems.agents.reports import Report
+from hems.agents.config import CORE_ROLES, Pace, Role
 from hems.errors import HemsError, InputError
-from hems.platform.instance import JoinedPlatform, Platform, PrivatePlatform, scratch_folder
-from hems.platform.processes import POLL_S, Child, reap, stop, stop_signals
-from hems.readers.settings_file import settings_yaml
+from hems.platform.launching import Launch
 from hems.settings import Settings
-
-OBSERVER = "observer"
-TIDY_WITHIN_S = 12.0
 
 _log = logging.getLogger(__name__)
 
 
-class Replay:
-    """Entering it gives a platform with credentials lent; leaving it leaves nothing behind.
-
-    An agent counts as dead only when its process has ended, never for being slow.
-    """
-
-    platform: Platform
-    address: str
+class Replay(Launch):
+    """An agent counts as dead only when its process has ended, never for being slow."""
 
     def __init__(
         self, settings: Settings, out: Path, pace: Pace, volttron_home: Path | None = None
     ) -> None:
-        self.run = secrets.token_hex(4)
-        self.agents: dict[Role, Child] = {}
-        self._settings = settings
-        self._out = out.absolute()
+        super().__init__(settings, secrets.token_hex(4), out, volttron_home)
+        self.notice: Callable[[str], None] = _log.info
         self._pace = pace
-        self._joined = None if volttron_home is None else JoinedPlatform(volttron_home)
         self._done: set[str] = set()
-        self._unread = b""
-        self._undo = ExitStack()
-
-    def __enter__(self) -> Self:
-        try:
-            self._open()
-        except BaseException:
-            self.__exit__()
-            raise
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with stop_signals(signal.SIG_IGN):  # every step has a deadline, and must not be skipped
-            self._undo.close()
-
-    def identity(self, member: str) -> str:
-        return identity(self._settings.name, member, self.run)
-
-    def credentials(self, member: str) -> Path:
-        return self.platform.home / "credentials_store" / f"{self.identity(member)}.json"
 
     def start(self, role: Role) -> None:
         """Start one agent. They find each other in any order."""
-        config = AgentConfig(
-            role=role,
-            run=self.run,
-            settings_file=self._files / "settings.yaml",
-            folder=self._out if role is Role.DATA else self._files,
-            pace=self._pace,
-            report_fd=self._reports_in,
-        )
-        config_file = self._files / f"{role}.json"
-        config_file.write_text(config.model_dump_json(), encoding="utf-8")
-        self.agents[role] = Child(
-            f"{role} agent",
-            ["hems.agents.launch", role],  # the role is there for ps to show
-            self._files / f"{role}.log",
-            {
-                "VOLTTRON_HOME": str(self.platform.home),
-                "AGENT_VIP_IDENTITY": self.identity(role),
-                "AGENT_CREDENTIALS": str(self.credentials(role)),
-                "AGENT_CONFIG": str(config_file),
-            },
-            pass_fds=[self._reports_in],
-        )
+        has_results = role in (Role.DATA, Role.DASHBOARD)
+        self._start(role, self._out if has_results else self._files, self._pace)
 
     def wait(self, progress: Callable[[float], None] | None = None) -> None:
-        """Return when the agents started so far have done their work; raise if one cannot."""
-        while not self._done.issuperset(self.agents):
-            # Endings are looked at first, so that an agent's last words are in the pipe.
-            endings = [child.ending() for child in self.agents.values()]
-            for report in self._read_reports():
-                if report.event == "failed":
-                    error = InputError if report.exit_code == InputError.exit_code else HemsError
-                    raise error(self.platform.ending() or report.text)
-                if report.event == "done":
-                    self._done.add(report.sender)
-                elif report.event == "warning":
-                    _log.warning("%s", report.text)
-                elif progress:
-                    progress(report.fraction)
-            if ending := self.platform.ending() or next(filter(None, endings), None):
-                raise HemsError(ending)
+        """Return when the core agents started so far have done their work; raise if one cannot."""
+        while not self._done.issuperset(self.agents.keys() & set(CORE_ROLES)):
+            self.watch(progress)
 
-    def _open(self) -> None:
-        scratch = scratch_folder()
-        self._undo.callback(shutil.rmtree, scratch, ignore_errors=True)
-        self._files = scratch / "agents"
-        self._files.mkdir(mode=0o700)
-        (self._files / "settings.yaml").write_text(settings_yaml(self._settings), encoding="utf-8")
-        self._reports_out, self._reports_in = os.pipe()
-        self._undo.callback(os.close, self._reports_out)
-        self._undo.callback(os.close, self._reports_in)
-
-        # The keeper removes the platform's home, so it is dismissed after the platform stops.
-        last = self._undo.enter_context(ExitStack())
-        self.platform = self._joined or PrivatePlatform(scratch)
-        self._undo.callback(self.platform.release)
-        keeper = Child(
-            "keeper of the credentials",
-            ["hems.platform.keeper", str(scratch), *map(self.identity, [*Role, OBSERVER])],
-            self._files / "keeper.log",
-            {"VOLTTRON_HOME": str(self.platform.home)},
-            dies_with_parent=False,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-        )
-        last.callback(self._dismiss, keeper)
-        self.address = self._address_from(keeper)
-        self._undo.callback(lambda: stop(self.agents.values()))
-
-    def _address_from(self, keeper: Child) -> str:
-        output = keeper.process.stdout
-        assert output is not None
-        while not select.select([output], [], [], POLL_S)[0]:
-            if ending := self.platform.ending():
-                raise HemsError(ending)
-        if address := output.readline().decode().strip():
-            return address
-        reap([keeper], TIDY_WITHIN_S)
-        raise HemsError(keeper.ending())
-
-    def _dismiss(self, keeper: Child) -> None:
-        assert keeper.process.stdin is not None and keeper.process.stdout is not None
-        keeper.process.stdin.close()
-        reap([keeper], TIDY_WITHIN_S if self._joined else 0.0)
-        keeper.process.stdout.close()
-
-    def _read_reports(self) -> list[Report]:
-        if select.select([self._reports_out], [], [], POLL_S)[0]:
-            self._unread += os.read(self._reports_out, 1 << 16)
-        *lines, self._unread = self._unread.split(b"\n")
-        return [Report.model_validate_json(line) for line in lines]
+    def watch(self, progress: Callable[[float], None] | None = None) -> None:
+        """Take in the agents' reports for a moment."""
+        # Endings are looked at first, so that an agent's last words are in the pipe.
+        endings = {role: child.ending() for role, child in self.agents.items()}
+        if ending := endings.pop(Role.DASHBOARD, None):  # the home does not need it
+            del self.agents[Role.DASHBOARD]
+            _log.warning("%s", ending)
+        for report in self._read_reports():
+            if report.event == "failed" and report.sender != Role.DASHBOARD:
+                error = InputError if report.exit_code == InputError.exit_code else HemsError
+                raise error(self._platform_ending() or report.text)
+            if report.event == "done":
+                self._done.add(report.sender)
+            elif report.event == "warning":
+                _log.warning("%s", report.text)
+            elif report.event == "notice":
+                self.notice(report.text)
+            elif report.event == "progress" and progress:
+                progress(report.fraction)
+        if ending := self.platform.ending() or next(filter(None, endings.values()), None):
+            raise HemsError(ending)

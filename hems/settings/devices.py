@@ -107,6 +107,8 @@ class HomeAssistantSettings(Section):
     announce: bool = False
     """True: the home's sensors and mode switch appear in Home Assistant, by MQTT discovery."""
     discovery_prefix: str = Field("homeassistant", pattern=r"^[^#+]+$")
+    override_minutes: float = Field(60.0, gt=0.0, le=1440.0)
+    """How long its switch holds, charges or discharges."""
 
 
 class PriceTopic(Section):

@@ -1,0 +1,113 @@
+"""What the agents of a live home share: settings, the state, ticks and health."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar
+
+import gevent
+from gevent.event import Event
+from pydantic import ValidationError
+from volttron.client.messaging.health import STATUS_BAD, STATUS_GOOD
+from volttron.types.agent_context import AgentOptions
+
+from hems.agents.config import LIVE, AgentConfig, Role
+from hems.agents.driver_rpc import DriverRpc
+from hems.agents.member import ANSWER_WITHIN_S, Member
+from hems.control.live.checks import parse_settings
+from hems.control.live.clock import until_next_tick_s
+from hems.control.live.state import State
+from hems.errors import InputError
+from hems.readers.settings_file import load_settings
+from hems.settings import Settings
+
+HEARTBEAT_S = 20
+RETRY_S = 0.5
+
+_PAST_THE_TICK_S = 0.002  # a timer may fire a little early
+
+_log = logging.getLogger(__name__)
+
+
+class LiveAgent(Member):
+    """`work` begins once `settings` are known. They follow the battery agent's from then on."""
+
+    settings: Settings
+    state: State | None = None
+    has_config_store: ClassVar[bool] = False
+
+    def __init__(self, config: AgentConfig, **connection: Any) -> None:
+        if config.run != LIVE:
+            self.settings = load_settings(config.settings_file)
+        options = AgentOptions(
+            enable_store=self.has_config_store,
+            heartbeat_autostart=True,
+            heartbeat_period=HEARTBEAT_S,
+        )
+        super().__init__(config, config.home or self.settings.name, options, **connection)
+        self.driver_rpc = DriverRpc(self)
+        self.settings_version: str | None = None
+        self._outdated = Event()
+        self._problem: str | None = None
+
+    def prepare(self) -> None:
+        self.listen(Role.BATTERY, "state", self._hear_state)
+        if self.config.run != LIVE:
+            return
+        self.set_health("It is waiting for the settings from the battery agent.")
+        while not self._fetch_settings():
+            gevent.sleep(RETRY_S)
+        self.set_health(None)
+        gevent.spawn(self._follow_settings).link_exception(self.outcome)
+
+    def reconfigure(self) -> None:
+        """Called after `settings` have changed."""
+
+    def listen(self, role: Role, what: str, callback: Callable[[Any], None]) -> None:
+        """Only that agent is heard, and a message that is not valid is dropped."""
+        wanted = f"hems/{self.home_name}/{role}/{what}"
+
+        def hear(peer: str, sender: str, bus: str, topic: str, headers: Any, body: Any) -> None:
+            if (sender, topic) == (self.peer(role), wanted):
+                try:
+                    callback(body)
+                except ValidationError as error:
+                    _log.warning("Ignored a message on %s: %s", topic, error)
+
+        self.vip.pubsub.subscribe("pubsub", wanted, hear).get(ANSWER_WITHIN_S)
+
+    def ticks(self) -> Iterator[None]:
+        """A tick that is missed is skipped."""
+        while True:
+            yield
+            due_s = time.monotonic() + until_next_tick_s(self.settings) + _PAST_THE_TICK_S
+            while (left_s := due_s - time.monotonic()) > 0.0:
+                gevent.sleep(left_s)
+
+    def set_health(self, problem: str | None) -> None:
+        if problem != self._problem:
+            self._problem = problem
+            self.vip.health.set_status(STATUS_BAD if problem else STATUS_GOOD, problem)
+
+    def _hear_state(self, body: Any) -> None:
+        self.state = State.model_validate(body)
+        if self.state.settings_version != self.settings_version:
+            self._outdated.set()
+
+    def _follow_settings(self) -> None:
+        while self._outdated.wait():
+            self._outdated.clear()
+            if self._fetch_settings():
+                self.reconfigure()
+
+    def _fetch_settings(self) -> bool:
+        answer = self.ask(Role.BATTERY, "settings")
+        if answer is None or answer["version"] == self.settings_version:
+            return False
+        try:
+            self.settings = parse_settings(answer["text"], self.config.folder)
+        except InputError as error:  # as when this agent is older than the battery agent
+            self.set_health(str(error))
+            return False
+        self.settings_version = answer["version"]
+        return True

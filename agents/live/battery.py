@@ -1,0 +1,198 @@
+"""A live home's battery agent: it keeps the settings, and joins the control loop to the bus."""
+
+import json
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gevent
+from gevent.event import AsyncResult, Event
+from gevent.queue import Queue
+from gevent.threadpool import ThreadPool
+from volttron.client import RPC
+
+from hems.agents.config import MOST_INTERVALS, SETTINGS_ENTRY, AgentConfig, Role, settings_version
+from hems.agents.live.base import LiveAgent
+from hems.agents.live.settled import message_of
+from hems.agents.operated import Operated
+from hems.control.live.loop import ControlLoop
+from hems.control.live.readings import Reading
+from hems.control.live.settings_gate import SettingsGate
+from hems.control.live.state import Alert, State
+from hems.control.live.store import JOURNAL, Store
+from hems.errors import InputError
+from hems.readers.settings_file import load_settings, settings_yaml
+
+HAND_BACK_WITHIN_S = 12.0
+
+_SAVE_EVERY_S = 30.0
+_LAST_WORDS_S = 1.0
+
+_log = logging.getLogger(__name__)
+
+
+class BatteryAgent(LiveAgent, Operated):
+    has_config_store = True
+
+    def __init__(self, config: AgentConfig, **connection: Any) -> None:
+        super().__init__(config, **connection)
+        self._journal = Store(config.folder / JOURNAL)
+        self._gate = SettingsGate(self.home_name, config.folder)
+        self._offered: str | None = None
+        self._offer = Event()
+        self._text: str | None = None
+        self._loop: ControlLoop | None = None
+        self._running: AsyncResult | None = None
+        self._outbox: Queue[Callable[[], None]] = Queue()
+        self._newest: State | None = None
+        self._plan: dict[str, Any] | None = None
+        self._prices_version: str | None = None
+        self._fetching: gevent.Greenlet | None = None
+        self._hub = gevent.get_hub()
+        self.vip.config.subscribe(self._stored, actions=["NEW", "UPDATE"], pattern=SETTINGS_ENTRY)
+        self.vip.rpc.export(self._settings_in_force, "settings")
+        self.vip.rpc.export(self._state_now, "state")
+
+    def prepare(self) -> None:
+        if SETTINGS_ENTRY in self.vip.config.list():
+            self._stored(SETTINGS_ENTRY, "NEW", self.vip.config.get(SETTINGS_ENTRY))
+        elif self.config.settings_file:
+            try:
+                self._stored("", "NEW", settings_yaml(load_settings(self.config.settings_file)))
+            except InputError as error:
+                self._gate.problem = f"The settings were refused. {error}"
+        self._take_offer()
+        while self._gate.accepted is None:
+            self.set_health(self._gate.problem or "Its config store has no entry `settings`.")
+            self._offer.wait()
+            self._take_offer()
+        self._gate.step_s = self.settings.live.step_s
+
+    def work(self) -> None:
+        self._loop = loop = self.compute(
+            ControlLoop,
+            self.settings,
+            self.config.folder,
+            self.driver_rpc,
+            lambda settled: self._later(partial(self.send, "dispatch", message_of(settled))),
+        )
+        self.steering = loop.home.steering
+        self._running = ThreadPool(1).spawn(loop.run, self._show)
+        for role in (Role.LOAD, Role.PV, Role.GRID):
+            self.listen(role, "reading", partial(self._hear_reading, loop, role))
+        for role, what in ((Role.SCHEDULER, "input"), (Role.DR, "events")):
+            self.listen(role, what, partial(self._hear_input, loop, role))
+        for task in (self._send_outbox, self._follow_store):
+            gevent.spawn(task).link_exception(self.outcome)
+        self._running.get()
+
+    def steered(self) -> None:
+        if self._loop:
+            self._loop.wake()
+
+    def leave(self) -> None:
+        if self._loop and self._running is not None:
+            self._loop.stop()
+            self._running.wait(HAND_BACK_WITHIN_S)
+            sent = Event()
+            self._later(sent.set)
+            sent.wait(_LAST_WORDS_S)
+
+    @RPC.export
+    def plan(self) -> dict[str, Any] | None:
+        return self._plan and {"format": 1, **self._plan, "run": self.config.run}
+
+    @RPC.export
+    def prices(self) -> str | None:
+        return self._loop.home.series_text if self._loop else None
+
+    @RPC.export
+    def ledger_extent(self) -> dict[str, int] | None:
+        line = self._hub.threadpool.apply(self._journal.extent)
+        return line and {"start": line.start, "step_s": line.step_s, "count": line.count}
+
+    @RPC.export
+    def intervals(self, start: int, count: int) -> dict[str, Any] | None:
+        """Settled intervals, from the first that begins at or after `start`."""
+        wanted = "UTC", int(start), min(max(int(count), 0), MOST_INTERVALS)
+        settled = self._hub.threadpool.apply(self._journal.read, wanted)
+        return settled and message_of(settled)
+
+    def _state_now(self) -> dict[str, Any] | None:
+        return self.state and self.state.model_dump()
+
+    def _settings_in_force(self) -> dict[str, Any] | None:
+        return {"version": self.settings_version, "text": self._text} if self._text else None
+
+    def _stored(self, name: str, action: str, contents: Any) -> None:
+        self._offered = contents if isinstance(contents, str) else json.dumps(contents)
+        self._offer.set()
+
+    def _follow_store(self) -> None:
+        while True:
+            if self._offer.wait(_SAVE_EVERY_S):
+                self._take_offer()
+            self.compute(self._gate.save)
+
+    def _take_offer(self) -> None:
+        self._offer.clear()
+        if self._offered is not None:
+            self.compute(self._gate.offer, self._offered)
+        if (accepted := self._gate.accepted) and accepted.text != self._text:
+            self._text, self.settings = accepted
+            self.settings_version = settings_version(accepted.text)
+            if self._loop:
+                self._loop.settings = self.settings
+                self._loop.wake()
+
+    def _hear_reading(self, loop: ControlLoop, role: Role, body: Any) -> None:
+        reading = Reading.model_validate(body)
+        loop.hear(role, reading)
+        if reading.prices_version not in (None, self._prices_version) and not self._fetching:
+            self._fetching = gevent.spawn(self._fetch_prices, loop, reading.prices_version)
+
+    def _fetch_prices(self, loop: ControlLoop, version: str) -> None:
+        if text := self.ask(Role.GRID, "prices"):
+            loop.home.series_text, self._prices_version = text, version
+
+    def _hear_input(self, loop: ControlLoop, role: Role, body: Any) -> None:
+        loop.home.inputs = loop.home.inputs | {str(role): body}
+
+    def _later(self, task: Callable[[], None]) -> None:
+        """From any thread, which never waits for the bus."""
+        self._hub.loop.run_callback_threadsafe(self._outbox.put, task)
+
+    def _show(self, state: State) -> None:
+        self._newest = state
+        self._later(partial(self._publish, state))
+
+    def _send_outbox(self) -> None:
+        for task in self._outbox:
+            task()
+
+    def _publish(self, state: State) -> None:
+        if state is not self._newest:  # a slow bus gets the newest only
+            return
+        before = self.state.alerts if self.state else {}
+        refused = {str(Alert.SETTINGS): self._gate.problem} if self._gate.problem else {}
+        self.state = state = state.model_copy(
+            update={
+                "run": self.config.run,
+                "alerts": state.alerts | refused,
+                "settings_version": self.settings_version,
+                "prices_version": self._prices_version,
+            }
+        )
+        for key in sorted(before.keys() ^ state.alerts.keys()):
+            active = key in state.alerts
+            text = state.alerts[key] if active else before[key]
+            _log.warning("%s (%s): %s", "Alert" if active else "Over", key, text)
+            self.send("alert", {"time": state.time, "key": key, "active": active, "text": text})
+        self.send("state", state.model_dump())
+        self.set_health(" ".join(state.alerts.values()) or None)
+        answer = self._loop.home.counsel.answer if self._loop else None
+        if answer and answer.plan is not self._plan:
+            self._plan = answer.plan
+            if answer.plan:
+                self.send("plan", answer.plan)

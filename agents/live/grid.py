@@ -1,0 +1,50 @@
+"""The grid agent of a live home: takes in prices as they arrive, and hands them on."""
+
+import time
+from typing import Any
+
+from volttron.client import RPC
+
+from hems.agents.config import Role
+from hems.agents.live.base import LiveAgent
+from hems.agents.messages import Dispatch, Price
+from hems.control.live.price_feed import PriceFeed
+from hems.control.live.readings import Reading
+
+
+class GridAgent(LiveAgent):
+    _feed: PriceFeed | None = None
+
+    def work(self) -> None:
+        self._feed = feed = PriceFeed(self.config.folder)
+        self.listen(Role.BATTERY, "dispatch", self._hear_dispatch)
+        # Reading a file of prices can take longer than the others would wait for a sign of life.
+        self.core.spawn(self._poll, feed).link_exception(self.outcome)
+        for _ in self.ticks():
+            reading = Reading(
+                time=self.settings.devices.now(),
+                monotonic_s=time.monotonic(),
+                prices_version=feed.version,
+                prices_problem=feed.problem,
+            )
+            self.send("reading", reading.model_dump())
+            self.set_health(feed.problem)
+
+    @RPC.export
+    def prices(self) -> str | None:
+        """The tariff's recent and coming price series, as JSON."""
+        return self._feed.text if self._feed else None
+
+    def _poll(self, feed: PriceFeed) -> None:
+        for _ in self.ticks():
+            self.compute(feed.poll, self.settings)
+
+    def _hear_dispatch(self, body: Any) -> None:
+        dispatch = Dispatch.model_validate(body)
+        price = Price(
+            **dispatch.heading(),
+            currency=self.settings.tariff.currency,
+            buy_price=dispatch.buy_price,
+            sell_price=dispatch.sell_price,
+        )
+        self.send(price.what, price.model_dump())

@@ -1,0 +1,24 @@
+"""A live home's settled intervals as a message, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from hems.agents.config import LIVE
+from hems.agents.messages import Dispatch, Span
+from hems.control.live.store import Settled
+
+
+def message_of(settled: Settled) -> dict[str, Any]:
+    line = settled.ledger.timeline
+    heading = {"start": line.start, "step_s": line.step_s, "count": line.count}
+    span = Span(**heading, run=LIVE, seq=line.start // line.step_s, last=False)
+    return Dispatch.of(settled.ledger, span, foresight=False).model_dump() | {
+        "shadow_battery_kw": settled.shadow_battery_kw.tolist(),
+        "shadow_soc_kwh": settled.shadow_soc_kwh.tolist(),
+    }
+
+
+def settled_of(body: dict[str, Any], timezone: str) -> Settled:
+    ledger = Dispatch.model_validate(body).ledger(timezone)
+    return Settled(ledger, np.array(body["shadow_battery_kw"]), np.array(body["shadow_soc_kwh"]))

@@ -1,0 +1,63 @@
+"""hems override"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hems.cli.console import show_json
+from hems.errors import InputError
+
+_DEFAULT_MINUTES = 60.0
+
+
+class Order(StrEnum):
+    HOLD = "hold"
+    CHARGE = "charge"
+    DISCHARGE = "discharge"
+    CANCEL = "cancel"
+
+
+def command(
+    order: Annotated[Order, Argument(help="What the battery should do; cancel ends an override.")],
+    minutes: Annotated[
+        float | None, Option(metavar="N", help="For how long. Default: 60. At most 1440.")
+    ] = None,
+    power_kw: Annotated[
+        float | None, Option(metavar="KW", help="To charge or discharge at. Default: full power.")
+    ] = None,
+    volttron_home: Annotated[
+        Path | None, Option(metavar="DIR", help="The platform's folder, if it has to be told.")
+    ] = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="The home, if several are running.")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print JSON alone on stdout.")] = False,
+) -> None:
+    """Hold, charge or discharge a running home's battery by hand, for a limited time.
+
+    Example: hems override charge --minutes 90 --power-kw 3
+    """
+    from hems.platform.operating import battery_agent
+    from hems.platform.running import find_home
+
+    if order is Order.CANCEL and (minutes, power_kw) != (None, None):
+        raise InputError("cancel takes neither --minutes nor --power-kw. Remove them.")
+    minutes = _DEFAULT_MINUTES if minutes is None else minutes
+    home = find_home(volttron_home, name)
+    with battery_agent(home) as call:
+        if order is Order.CANCEL:
+            reply = call("cancel_override")
+        else:
+            reply = call("override", order.value, minutes, power_kw)
+    if not reply["ok"]:
+        raise InputError(reply["error"])
+    override = reply["override"]
+    if json:
+        show_json({"format": 1, "home": home.name, "override": override})
+    elif override is None:
+        print(f"{home.name}: the battery follows the strategy.")
+    else:
+        power = f" at up to {abs(override['power_kw']):g} kW" if order is not Order.HOLD else ""
+        print(f"{home.name}: the battery is to {order}{power} for {minutes:g} minutes.")

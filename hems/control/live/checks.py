@@ -1,0 +1,100 @@
+"""Whether a live home can run on some settings."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from hems.control.live.prices import bare_tariff, without_gaps
+from hems.errors import HemsError, InputError
+from hems.readers.tariff_file import read_tariff
+from hems.readers.validation import validated
+from hems.readers.yaml_file import MAX_BYTES, anchor_paths, parse_yaml
+from hems.settings import Settings
+from hems.timeline import DAY_S, Timeline
+
+_WHERE = "the settings"
+_CHECK_WITHIN_S = 300.0
+
+
+def parse_settings(text: str, folder: Path) -> Settings:
+    """Settings that came as text. Their paths are taken from `folder`."""
+    if len(text) > MAX_BYTES:
+        raise InputError(f"{_WHERE}: they are longer than the limit of {MAX_BYTES:,} characters.")
+    tree = anchor_paths(parse_yaml(text.lstrip("\ufeff"), _WHERE), folder)
+    if not isinstance(tree, dict):
+        raise InputError(f"{_WHERE}: expected `key: value` lines, but found none.")
+    tree = {key: value for key, value in tree.items() if value is not None}
+    if isinstance(name := tree.get("tariff"), str):
+        tree["tariff"] = read_tariff(str(folder / name) if (folder / name).is_file() else name)
+    return validated(Settings, tree, _WHERE)
+
+
+def check_live(settings: Settings) -> None:
+    """Do what each agent does first, without touching a device."""
+    from hems.control.controller import Controller
+    from hems.drivers.factory import check_devices
+    from hems.tariff.bill import bill
+
+    check_devices(settings)
+    devices, step_s = settings.devices, settings.live.step_s
+    if not (devices.load.real and devices.pv.real) or settings.data.history:
+        from hems.readers.home import read_home
+
+        read_home(settings.changed(start=None, end=None))
+    if devices.home_assistant.announce or devices.prices:
+        from hems.drivers.extra import load
+
+        load("hems.drivers.mqtt:Connection")(devices.mqtt)  # reads the password, and opens nothing
+    start = int(devices.now() // step_s) * step_s
+    year = Timeline(start, step_s, 366 * DAY_S // step_s, settings.timezone)
+    tariff = without_gaps(bare_tariff(settings), year)[0]
+    bill(tariff, year, np.zeros(len(year)))
+    if settings.demand_response.programmes:
+        from hems.control.dr.desk import check_programmes
+
+        check_programmes(settings)
+    controller = Controller(settings, tariff, step_s)
+    foresight = controller.strategy.foresight
+    if controller.uses_forecast:
+        from hems.forecast.issuer import Issuer
+
+        foresight = foresight or Issuer(settings, step_s).foresight
+    if foresight:
+        raise InputError(
+            f"strategy: as it is set, {settings.strategy} looks ahead, which a live home cannot. "
+            "Use auto, or another that sees only the past."
+        )
+
+
+def check_ledger(settings: Settings, ledger: Timeline | None) -> None:
+    if ledger and ledger.step_s != settings.live.step_s:
+        raise InputError(
+            f"live.interval_minutes: this home's ledger has intervals of {ledger.step_s // 60} "
+            "minutes. Keep that, or start again in a new folder."
+        )
+
+
+def check_apart(text: str, folder: Path) -> None:
+    """`check_live` in a process that takes its time, and its libraries, away with it."""
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", __name__, str(folder)],
+            input=text,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=_CHECK_WITHIN_S,
+        )
+    except (subprocess.TimeoutExpired, OSError) as error:
+        raise InputError(f"{_WHERE}: they could not be checked ({error}).") from None
+    if done.returncode:
+        raise InputError((done.stderr.strip().splitlines() or ["the check was killed"])[-1])
+
+
+if __name__ == "__main__":
+    try:
+        check_live(parse_settings(sys.stdin.buffer.read().decode(), Path(sys.argv[1])))
+    except HemsError as error:
+        sys.exit(" ".join(str(error).split()))

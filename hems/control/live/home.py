@@ -1,0 +1,351 @@
+"""One tick of a live home: read, count, decide, write. It knows nothing of the bus."""
+
+import json
+import time
+from collections.abc import Callable
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from hems.control.live.advice import Question
+from hems.control.live.adviser import Adviser
+from hems.control.live.books import Books
+from hems.control.live.clock import Clock, speed_of
+from hems.control.live.counsel import Counsel, safe_rule
+from hems.control.live.guard import Guard
+from hems.control.live.prices import bare_tariff, prices_of, take_series
+from hems.control.live.readings import Flows, Senses
+from hems.control.live.scribe import Scribe
+from hems.control.live.setpoint import Regulator, Setpoint
+from hems.control.live.state import Alert, Mode, ShadowState, State
+from hems.control.live.steering import Steering
+from hems.control.live.store import JOURNAL, Settled, Store
+from hems.control.live.stretch import Stretch
+from hems.drivers.base import BatteryDevice
+from hems.drivers.simulated import Cells
+from hems.errors import HemsError
+from hems.home.dispatch import Decision
+from hems.settings import Settings
+from hems.timeline import local_time
+
+FORMAT = 1
+FORCED = "forced"
+
+_SAVE_EVERY_S = 60.0
+_FLUSH_WITHIN_S = 3.0
+_OWN_MODE = "in its own mode"
+
+OpenBattery = Callable[[Settings, Callable[[], float], float | None], BatteryDevice]
+
+
+class Home:
+    """Call `tick`, `configure` and `stop` from one thread. What is public may be set from any.
+
+    `open_battery` is given the settings, and a simulated battery's net load and charge.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        folder: Path,
+        open_battery: OpenBattery,
+        adviser: Adviser,
+        recorded: Callable[[Settled], None] = lambda _: None,
+        clock: Clock | None = None,
+    ) -> None:
+        self.settings = settings
+        self._clock = clock or Clock(lambda: self.settings.devices.now(), time.monotonic)
+        self._folder, self._open_battery = folder, open_battery
+        journal = Store(folder / JOURNAL)
+        saved = json.loads(journal.memory("home") or "{}")
+        if saved.get("format", FORMAT) > FORMAT:
+            raise HemsError(f"{journal.file} was written by a newer release. Upgrade hems.")
+        self.senses = Senses(self._clock.monotonic())
+        self.steering = Steering(settings, self._steady_time)
+        self.counsel = Counsel(adviser)
+        self.scribe = Scribe(journal, recorded)
+        self.inputs: dict[str, Any] = saved.get("inputs", {})
+        self.series_text = self._taken_series = journal.memory("prices")
+        self._tariff = bare_tariff(settings)
+        take_series(self._tariff, self.series_text)
+        self._books = Books(settings, self._tariff, journal)
+        self._soc: float | None = saved.get("soc")
+        self._shadow: Cells | None = None
+        self._shadow_soc: float | None = saved.get("shadow_soc")
+        self._day, self._writes = saved.get("writes", ["", 0])
+        if saved:
+            self._books.restore(saved["books"])
+            self.steering.restore(saved["steering"])
+        self._guard = self._new_guard()
+        self._regulator = Regulator(self.steering.settings(), 1.0)
+        self._stretch: Stretch | None = None
+        self._prices: tuple[int, tuple[float, float] | None] = (-1, None)
+        self._saved: tuple[float, str] = (-inf, "")
+
+    def configure(self, settings: Settings) -> None:
+        old, self.settings = self.settings, settings
+        self.steering.configure(settings)
+        if speed_of(settings) != speed_of(old):
+            self.steering.cancel_override()
+        if (settings.tariff, settings.timezone) != (old.tariff, old.timezone):
+            self._tariff, self._prices = bare_tariff(settings), (-1, None)
+            take_series(self._tariff, self._taken_series)
+            self._books.configure(self._tariff)
+        if _battery_of(settings) != _battery_of(old):
+            self._guard.release(old.live, at_once=True)
+            self._guard.device.close()
+            self._guard = self._new_guard()
+        if self._shadow and settings.battery != old.battery:
+            self._shadow = Cells(settings.battery, self._shadow.soc)
+        self._regulator = Regulator(self.steering.settings(), self._regulator.battery.health)
+
+    def tick(self) -> State:
+        settings, senses, guard = self.settings, self.senses, self._guard
+        answered = senses.read_battery(guard.device, settings, self._clock.monotonic())
+        watching = self.steering.monitor_only or not guard.may_force(settings.live)
+        if answered and senses.battery:
+            guard.observe(senses.battery, in_control=not watching)
+            self._soc = min(max(senses.battery.soc, 0.0), 1.0)
+        moment, now_s = self._clock.look(settings)
+        senses.combine(settings, now_s, guard.written_s)
+        self._follow_changes(watching)
+
+        alerts = senses.problems(now_s, settings.live.stale_s)
+        if late := self._clock.problem or self._books.problem(moment):
+            alerts[Alert.CLOCK], self._stretch, settled = late, None, []
+        else:
+            settled = self._count(moment, now_s)
+        decision = self._decision(now_s, alerts)
+        cause = self._cause_to_hand_back(now_s, decision, alerts)
+        setpoint, sent = None, False
+        if cause is None and decision and senses.flows:
+            setpoint = self._setpoint(decision, senses.flows, moment)
+        if setpoint is None or watching:
+            guard.release(settings.live)
+        elif answered:  # a battery that does not answer is left to its revert timer
+            sent = guard.force(setpoint.power_kw, settings.live, setpoint.urgent)
+        state = self._state(moment, decision, setpoint, cause, sent, alerts)
+        self._note(state, decision, setpoint)
+        self._save(settled, now_s)
+        return state
+
+    def stop(self) -> State:
+        """Hand the battery back, and keep what the open interval has so far."""
+        self._guard.release(self.settings.live, at_once=True)
+        self.counsel.adviser.close()
+        alerts = {str(Alert.STOPPED): "hems has stopped."}
+        state = self._state(self._clock.wall(), None, None, "hems has stopped", False, alerts)
+        self._save([], inf)
+        self.scribe.close(_FLUSH_WITHIN_S)
+        self._guard.device.close()
+        return state
+
+    def _steady_time(self) -> float:
+        return self._clock.monotonic() * speed_of(self.settings)
+
+    def _new_guard(self) -> Guard:
+        def net_kw() -> float:
+            return self.senses.flows.net_kw if self.senses.flows else 0.0
+
+        self._writes_seen = 0
+        device = self._open_battery(self.settings, net_kw, self._soc)
+        return Guard(device, self._folder / FORCED, self._clock.monotonic)
+
+    def _follow_changes(self, watching: bool) -> None:
+        """Take in new prices, the operator's choices, and the battery's ageing."""
+        if (text := self.series_text) and text != self._taken_series:
+            take_series(self._tariff, text)
+            self._taken_series, self._prices = text, (-1, None)
+            self.scribe.record([], prices=text)
+        answer, regulator = self.counsel.answer, self._regulator
+        health = answer.health if answer else regulator.battery.health
+        reserve = regulator.settings.battery.backup_reserve
+        if (health, self.steering.backup_reserve) != (regulator.battery.health, reserve):
+            self._regulator = Regulator(self.steering.settings(), health)
+        if self.senses.flows and not watching:
+            self._shadow = self._shadow_soc = None
+        elif self.senses.flows and self._shadow is None:
+            soc = self._soc if self._shadow_soc is None else self._shadow_soc
+            self._shadow = Cells(self.settings.battery, soc)
+
+    def _count(self, moment: float, now_s: float) -> list[Settled]:
+        """Only the time between two good readings counts as measured."""
+        books, last, speed = self._books, self._stretch, speed_of(self.settings)
+        flows, reading = self.senses.flows, self.senses.metered
+        if not (flows and reading):
+            self._stretch = None
+            return books.advance(moment, None)
+        if last and last.reading is reading:
+            return []
+        until_s, mean, shadow_kw = reading.monotonic_s, None, 0.0
+        if last and (gap_s := until_s - last.reading.monotonic_s) <= self.settings.live.stale_s:
+            mean = last.mean(until_s, flows.battery_kw, self._guard.written_s)
+            shadow_kw = mean.battery_kw
+            if self._shadow:
+                shadow_kw = self._shadow.run(last.shadow_kw, False, gap_s * speed)
+        capacity_kwh = self._regulator.battery.capacity_kwh
+        books.soc_kwh = (self._soc or 0.0) * capacity_kwh
+        books.shadow_soc_kwh = self._steered_soc() * capacity_kwh
+        settled = books.advance(moment - (now_s - until_s) * speed, mean, shadow_kw)
+        books.load.see(flows.load_kw)
+        books.pv.see(flows.pv_kw)
+        self._stretch = Stretch(reading, flows)
+        return settled
+
+    def _steered_soc(self) -> float:
+        return self._shadow.soc if self._shadow else self._soc or 0.0
+
+    def _decision(self, now_s: float, alerts: dict[str, str]) -> Decision | None:
+        books, flows, decision = self._books, self.senses.flows, None
+        if Alert.CLOCK in alerts or books.open is None:
+            decision = safe_rule("the clock cannot be trusted")
+        elif (prices := self._prices_of(books.open.start)) is None:
+            alerts[Alert.PRICES] = "No price has come for this interval."
+            decision = safe_rule("there is no price")
+        elif flows:
+            if self.counsel.asked_for != books.open.start:
+                question = Question(
+                    self._regulator.settings,
+                    list(self._tariff.series),
+                    books.open.start,
+                    books.load.estimate(flows.load_kw),
+                    books.pv.estimate(flows.pv_kw),
+                    self._steered_soc(),
+                    *prices,
+                    list(books.recent),
+                    self.inputs,
+                )
+                self.counsel.ask(question, now_s)
+            decision = self.counsel.decision(now_s)
+            if self.counsel.problem:
+                alerts[Alert.STRATEGY] = self.counsel.problem
+        override = self.steering.override
+        return override.decision if override else decision
+
+    def _prices_of(self, start: int) -> tuple[float, float] | None:
+        if self._prices[0] != start:
+            self._prices = start, prices_of(self._tariff, start, self.settings.live.step_s)
+        return self._prices[1]
+
+    def _cause_to_hand_back(
+        self, now_s: float, decision: Decision | None, alerts: dict[str, str]
+    ) -> str | None:
+        senses, live = self.senses, self.settings.live
+        if senses.battery and senses.battery.outage:
+            alerts[Alert.OUTAGE] = "The grid is down, and the battery serves the house."
+            return "the grid is down"
+        if senses.flows is None or not senses.fresh(Alert.GRID, now_s, live.stale_s):
+            lost = [key for key in senses.sources if key in alerts]
+            return f"nothing good comes from {', '.join(lost)}" if lost else "waiting for readings"
+        return None if decision else "waiting for the strategy"
+
+    def _setpoint(self, decision: Decision, flows: Flows, moment: float) -> Setpoint:
+        soc, standing_kw = self._steered_soc(), self._guard.command_kw
+        moment = min(moment, self._books.reached)  # as far as the window is known
+        return self._regulator.setpoint(
+            decision, flows, soc, standing_kw, self._books.window, moment
+        )
+
+    def _note(self, state: State, decision: Decision | None, setpoint: Setpoint | None) -> None:
+        if self._stretch:
+            self._stretch.shadow_kw = setpoint.power_kw if setpoint else 0.0
+        if tally := self._books.open:
+            tally.reason = state.reason
+            tally.fallback = state.mode == "released" or bool(decision and decision.fallback)
+            if answer := self.counsel.answer:
+                tally.extra = answer.extra
+
+    def _state(
+        self,
+        moment: float,
+        decision: Decision | None,
+        setpoint: Setpoint | None,
+        cause: str | None,
+        sent: bool,
+        alerts: dict[str, str],
+    ) -> State:
+        senses, guard, steering, live = self.senses, self._guard, self.steering, self.settings.live
+        flows, override, now_s = senses.flows, steering.override, self._clock.monotonic()
+        if senses.battery and not (steering.monitor_only or guard.may_force(live)):
+            cause = "it has no revert timer"
+            alerts[Alert.NO_REVERT_TIMER] = (
+                "The battery has no revert timer, so it would stay forced if hems died. "
+                "To accept that, set live.accept_no_revert_timer to true."
+            )
+        grid = senses.sources[Alert.GRID].newest
+        for key, text in (
+            (Alert.WRITE, guard.alert),
+            (Alert.STORAGE, self.scribe.problem),
+            (Alert.PRICES, grid and grid.prices_problem),
+        ):
+            if text:
+                alerts[key] = text
+        mode: Mode = override.action if override else "auto"
+        reason = decision.reason if decision else ""
+        if steering.monitor_only:
+            mode, reason = "monitor", f"monitor only: {cause or f'hems would be {reason}'}"
+        elif cause or guard.command_kw is None:
+            cause = cause or ("a write failed" if guard.alert else "the battery does not answer")
+            mode, reason = "released", f"{_OWN_MODE}: {cause}"
+        shadow = None
+        if self._shadow and setpoint and flows:
+            kw, soc = setpoint.power_kw, self._shadow.soc
+            shadow = ShadowState(battery_kw=kw, grid_kw=flows.net_kw + kw, soc=soc)
+        soc_now = self._soc if senses.fresh(Alert.BATTERY, now_s, live.stale_s) else None
+        buy_price, sell_price = self._prices[1] or (None, None)
+        answer = self.counsel.answer
+        return State(
+            time=moment,
+            tick_s=live.tick_s,
+            mode=mode,
+            reason=reason,
+            **vars(flows) | {"grid_kw": flows.grid_kw} if flows else {},
+            soc=soc_now,
+            soc_kwh=None if soc_now is None else soc_now * self._regulator.battery.capacity_kwh,
+            command_kw=guard.command_kw,
+            limit_kw=setpoint and setpoint.limit_kw,
+            peak_kw=self._books.peak.kw,
+            buy_price=buy_price,
+            sell_price=sell_price,
+            backup_reserve=steering.backup_reserve,
+            monitor_only=steering.monitor_only,
+            override=steering.override_state,
+            shadow=shadow,
+            alerts=alerts,
+            devices=senses.device_states(now_s, live.stale_s),
+            writes_today=self._count_writes(moment),
+            latency_s=now_s - senses.metered.monotonic_s if sent and senses.metered else None,
+            settled_until=self.scribe.recorded_until,
+            orders=answer.orders if answer else {},
+        )
+
+    def _count_writes(self, moment: float) -> int:
+        day = local_time(int(moment), self.settings.timezone).date().isoformat()
+        if day != self._day:
+            self._day, self._writes = day, 0
+        self._writes += self._guard.device.writes - self._writes_seen
+        self._writes_seen = self._guard.device.writes
+        return self._writes
+
+    def _save(self, settled: list[Settled], now_s: float) -> None:
+        steering = self.steering.save()
+        if settled or now_s - self._saved[0] > _SAVE_EVERY_S or steering != self._saved[1]:
+            memory = {
+                "format": FORMAT,
+                "books": self._books.save(),
+                "steering": steering,
+                "soc": self._soc,
+                "shadow_soc": self._shadow.soc if self._shadow else self._shadow_soc,
+                "writes": [self._day, self._writes],
+                "inputs": self.inputs,
+            }
+            self.scribe.record(settled, home=json.dumps(memory))
+            self._saved = now_s, steering
+
+
+def _battery_of(settings: Settings) -> object:
+    """All that the battery's driver was opened with."""
+    devices = settings.devices
+    if not devices.battery.real:
+        return settings.battery, devices.clock
+    return devices.battery, devices.battery.driver == "mqtt" and devices.mqtt

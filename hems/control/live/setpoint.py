@@ -1,0 +1,52 @@
+"""From the decision in force and the newest readings to the battery's power."""
+
+from math import inf
+from typing import NamedTuple
+
+from hems.control.live.clock import speed_of
+from hems.control.live.readings import Flows
+from hems.control.live.tally import Window
+from hems.home.battery import Battery
+from hems.home.dispatch import Decision, follow
+from hems.settings import Settings
+from hems.timeline import HOUR_S
+
+_TICKS_AHEAD = 2  # a power must be safe for this long, since a tick can be late
+_SMALLEST_KW = 0.02
+
+
+class Setpoint(NamedTuple):
+    power_kw: float
+    limit_kw: float | None  # what the grid is being held under
+    urgent: bool  # the power in force breaks a limit
+
+
+class Regulator:
+    def __init__(self, settings: Settings, health: float) -> None:
+        self.settings = settings
+        self._ahead_s = _TICKS_AHEAD * settings.live.tick_s * speed_of(settings)
+        self.battery = Battery(settings.battery, self._ahead_s / HOUR_S)
+        self.battery.set_health(health)
+
+    def setpoint(
+        self,
+        decision: Decision,
+        flows: Flows,
+        soc: float,
+        standing_kw: float | None,
+        window: Window,
+        time: float,
+    ) -> Setpoint:
+        def clamped(order: Decision) -> float:
+            soc_kwh, grid = soc * self.battery.capacity_kwh, self.settings.grid
+            return follow(order, flows.load_kw, flows.pv_kw, soc_kwh, self.battery, grid)[0]
+
+        limit_kw = decision.grid_max_kw if 0.0 < decision.grid_max_kw < inf else None
+        if limit_kw is not None and self.settings.tariff.demand:
+            allowed_kw = window.limit_kw(limit_kw, time, self._ahead_s / _TICKS_AHEAD)
+            decision = decision._replace(grid_max_kw=allowed_kw)
+        power_kw = clamped(decision)
+        urgent = standing_kw is not None and (
+            abs(clamped(Decision(standing_kw)) - standing_kw) > _SMALLEST_KW
+        )
+        return Setpoint(power_kw if abs(power_kw) >= _SMALLEST_KW else 0.0, limit_kw, urgent)

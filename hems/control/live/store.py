@@ -1,0 +1,149 @@
+"""Settled intervals and named memories, in SQLite."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from itertools import repeat
+from pathlib import Path
+
+import numpy as np
+
+from hems.errors import HemsError
+from hems.home.ledger import Ledger
+from hems.home.profile import Profile, Quality
+from hems.timeline import Floats, Timeline
+
+FORMAT = 1
+JOURNAL, LEDGER, PRICES = "journal.sqlite", "ledger.sqlite", "prices.sqlite"
+
+_NUMBERS = (
+    *("load_kw", "pv_kw", "battery_kw", "grid_kw", "curtailed_kw", "soc_kwh"),
+    *("buy_price", "sell_price", "shadow_battery_kw", "shadow_soc_kwh"),
+)
+_COLUMNS = ("start", "step_s", "quality", "reason", "fallback", "extra", *_NUMBERS)
+_SCHEMA = f"""
+    BEGIN IMMEDIATE;
+    CREATE TABLE IF NOT EXISTS intervals (
+        start INTEGER PRIMARY KEY, step_s INTEGER, quality TEXT, reason TEXT, fallback INTEGER,
+        extra TEXT, {", ".join(f"{name} REAL" for name in _NUMBERS)}
+    );
+    CREATE TABLE IF NOT EXISTS memories (name TEXT PRIMARY KEY, json_zlib BLOB);
+    PRAGMA user_version = {FORMAT};
+    COMMIT;
+"""
+_BUSY_S = 20.0
+
+
+class StorageError(HemsError):
+    """A file cannot be read or written just now."""
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """The shadow columns are what hems would have done, and differ only under monitor-only."""
+
+    ledger: Ledger
+    shadow_battery_kw: Floats
+    shadow_soc_kwh: Floats
+
+    @property
+    def shadow_grid_kw(self) -> Floats:
+        return self.ledger.grid_kw + (self.shadow_battery_kw - self.ledger.battery_kw)
+
+
+class Store:
+    """Each call has a connection of its own, so any thread or process may make one.
+
+    With SQLite's rollback journal, unlike its WAL, a full disk can still be read.
+    """
+
+    def __init__(self, file: Path) -> None:
+        self.file = file
+
+    def append(
+        self, parts: Sequence[Settled] = (), memories: Mapping[str, str] | None = None
+    ) -> None:
+        """All of it or none of it. An interval that is already there stays as it was."""
+        marks = ", ".join("?" * len(_COLUMNS))
+        with self._open(write=True) as db:
+            for part in parts:
+                db.executemany(f"INSERT OR IGNORE INTO intervals VALUES ({marks})", _rows(part))
+            for name, text in (memories or {}).items():
+                packed = zlib.compress(text.encode(), 1)
+                db.execute("INSERT OR REPLACE INTO memories VALUES (?, ?)", (name, packed))
+
+    def memory(self, name: str) -> str | None:
+        with self._open() as db:
+            row = db.execute("SELECT json_zlib FROM memories WHERE name = ?", (name,)).fetchone()
+        return zlib.decompress(row[0]).decode() if row else None
+
+    def extent(self, timezone: str = "UTC") -> Timeline | None:
+        with self._open() as db:
+            first, last = (
+                db.execute(f"SELECT start, step_s FROM intervals ORDER BY start {order}").fetchone()
+                for order in ("LIMIT 1", "DESC LIMIT 1")
+            )
+        if first is None:
+            return None
+        return Timeline(first[0], first[1], (last[0] - first[0]) // first[1] + 1, timezone)
+
+    def read(self, timezone: str, start: int = 0, count: int = -1) -> Settled | None:
+        """Up to `count` intervals from the first that begins at or after `start`."""
+        query = f"SELECT {', '.join(_COLUMNS)} FROM intervals WHERE start >= ? ORDER BY start"
+        with self._open() as db:
+            rows = db.execute(f"{query} LIMIT ?", (start, count)).fetchall()
+        if not rows:
+            return None
+        starts, steps, quality, reason, fallback, extras, *numbers = zip(*rows, strict=True)
+        load, pv, battery, grid, curtailed, soc, buy, sell, *shadow = map(np.array, numbers)
+        codes = np.array([Quality[word.upper()] for word in quality], dtype=np.uint8)
+        profile = Profile(Timeline(starts[0], steps[0], len(rows), timezone), load, pv, codes)
+        flags = np.array(fallback, dtype=np.bool_)
+        cells = [json.loads(text) if text else {} for text in extras]
+        extra = {
+            name: np.array([row.get(name, 0.0) for row in cells])
+            for name in dict.fromkeys(name for row in cells for name in row)
+        }
+        ledger = Ledger(
+            profile, battery, grid, curtailed, soc, buy, sell, list(reason), flags, extra
+        )
+        return Settled(ledger, *shadow)
+
+    @contextmanager
+    def _open(self, write: bool = False) -> Iterator[sqlite3.Connection]:
+        try:
+            if write:
+                self.file.parent.mkdir(parents=True, exist_ok=True)
+            there = write or self.file.exists()
+            with closing(sqlite3.connect(self.file if there else ":memory:", _BUSY_S)) as db:
+                (found,) = db.execute("PRAGMA user_version").fetchone()
+                if found > FORMAT:
+                    raise HemsError(f"{self.file} has format {found}, from a newer hems. Upgrade.")
+                if not found:
+                    db.executescript(_SCHEMA)
+                with db:
+                    yield db
+        except (sqlite3.Error, OSError) as error:
+            verb = "write" if write else "read"
+            raise StorageError(f"Cannot {verb} {self.file}: {error}.") from None
+
+
+def _rows(part: Settled) -> Iterator[tuple[object, ...]]:
+    ledger, profile = part.ledger, part.ledger.profile
+    numbers = vars(profile) | vars(ledger) | vars(part)
+    extras = (
+        json.dumps({name: float(column[row]) for name, column in ledger.extra.items()})
+        for row in range(len(ledger))
+    )
+    return zip(
+        ledger.timeline.starts.tolist(),
+        repeat(ledger.timeline.step_s),
+        (Quality(code).name.lower() for code in profile.quality.tolist()),
+        ledger.reason,
+        ledger.fallback.tolist(),
+        extras if ledger.extra else repeat(None),
+        *(numbers[name].tolist() for name in _NUMBERS),
+    )

@@ -1,0 +1,45 @@
+"""Following a live home's ledger from the command that runs it."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from math import inf
+from pathlib import Path
+
+from hems.control.live.store import LEDGER, StorageError, Store
+from hems.home.ledger import Ledger
+from hems.settings import Settings
+from hems.timeline import local_time, midnight
+
+_LOOK_EVERY_S = 1.0
+
+
+class LiveProgress:
+    def __init__(self, settings: Settings, out: Path, say: Callable[[str], None]) -> None:
+        self._ledger, self._timezone, self._say = Store(out / LEDGER), settings.timezone, say
+        now = settings.devices.now()
+        end = midnight(settings.end, settings.timezone) if settings.end else inf
+        self._end = end if end > now else inf  # one that is past was meant for a replay
+        self._until = int(now // settings.live.step_s) * settings.live.step_s
+        self._looked_s = -inf
+
+    def ended(self) -> bool:
+        """Say a line about each new interval, and whether the last is there."""
+        if time.monotonic() - self._looked_s > _LOOK_EVERY_S:
+            self._looked_s = time.monotonic()
+            with suppress(StorageError):
+                if settled := self._ledger.read(self._timezone, self._until):
+                    self._until = settled.ledger.timeline.end
+                    for row in range(len(settled.ledger)):
+                        self._say(_line(settled.ledger, row))
+        return self._until >= self._end
+
+
+def _line(ledger: Ledger, row: int) -> str:
+    start = local_time(ledger.timeline.time(row), ledger.timeline.timezone)
+    return (
+        f"{start:%a %H:%M}  load {ledger.profile.load_kw[row]:4.1f}  "
+        f"PV {ledger.profile.pv_kw[row]:4.1f}  battery {ledger.battery_kw[row]:+z4.1f}  "
+        f"grid {ledger.grid_kw[row]:+z4.1f} kW  {ledger.soc_kwh[row]:4.1f} kWh  "
+        f"{ledger.reason[row]}"
+    )

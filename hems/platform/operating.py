@@ -1,0 +1,56 @@
+"""Calling a running home's battery agent as its operator."""
+
+import fcntl
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from hems.agents.config import OPERATOR, Role
+from hems.errors import HemsError, InputError
+from hems.platform.driver_agent import Bridge
+from hems.platform.instance import JoinedPlatform, scratch_folder
+from hems.platform.processes import POLL_S
+from hems.platform.running import RunningHome
+
+_ANSWER_WITHIN_S = 20.0
+_TURN_WITHIN_S = 120.0
+
+
+@contextmanager
+def battery_agent(home: RunningHome) -> Iterator[Callable[..., Any]]:
+    """Yields a function that calls one of its methods."""
+    try:
+        JoinedPlatform(home.volttron_home)
+    except InputError as error:  # only a run can do with a private platform instead
+        raise InputError(str(error).partition(", or leave")[0].rstrip(".") + ".") from None
+    with ExitStack() as undo:
+        turn = os.open(home.credentials(OPERATOR), os.O_RDONLY)
+        undo.callback(os.close, turn)
+        _take_turn(turn)
+        folder = scratch_folder()
+        undo.callback(shutil.rmtree, folder, ignore_errors=True)
+        bridge = Bridge(home.volttron_home, home.identity(OPERATOR), folder)
+        undo.callback(bridge.close)
+
+        def call(method: str, *args: Any) -> Any:
+            peer = home.identity(Role.BATTERY)
+            try:
+                return bridge(peer, method, *args, timeout_s=_ANSWER_WITHIN_S)
+            except (TimeoutError, ConnectionError):
+                raise HemsError(f"{peer} does not answer. Check that it is running.") from None
+
+        yield call
+
+
+def _take_turn(file: int) -> None:
+    """Credentials serve one connection at a time."""
+    deadline = time.monotonic() + _TURN_WITHIN_S
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        time.sleep(POLL_S)
+    raise HemsError("Another hems override is still at work on this home.")
