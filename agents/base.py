@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import gevent
+import numpy as np
 from pydantic import ValidationError
 from volttron.client import RPC
 from volttron.types.agent_context import AgentOptions
@@ -14,8 +15,11 @@ from hems.agents.inbox import Inbox, Message
 from hems.agents.member import ANSWER_WITHIN_S, Member
 from hems.agents.messages import Extent, QualityWord, Readings, Span, profile_of
 from hems.agents.reports import Report
+from hems.agents.scheduler_messages import Asked
 from hems.home.profile import Profile
 from hems.settings import Settings
+from hems.settings.appliances import circuit_names
+from hems.timeline import Floats
 
 RETRY_S = 0.1
 INTERVALS_AN_ANSWER = 10_000
@@ -69,6 +73,15 @@ class HomeAgent(Member):
     def ask_history(self, extent: Extent) -> Profile:
         count = extent.history_count
         return self.ask_profile(extent.start - count * extent.step_s, count)
+
+    def ask_circuits(self, extent: Extent) -> dict[str, Floats]:
+        """What the flexible circuits recorded over the whole run."""
+        names, parts = circuit_names(self.settings.appliances), []
+        for first in range(0, extent.count if names else 0, INTERVALS_AN_ANSWER):
+            start, count = extent.start + first * extent.step_s, extent.count - first
+            answer = self.insist(Role.SCHEDULER, "recorded", start, min(count, INTERVALS_AN_ANSWER))
+            parts.append(Asked.model_validate(answer).columns)
+        return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
     def report_progress(self, fraction: float) -> None:
         report = Report(sender=self.config.role, event="progress", fraction=fraction)

@@ -3,7 +3,9 @@
 from hems.agents.base import HomeAgent
 from hems.agents.config import Role
 from hems.agents.messages import Dispatch
+from hems.control.dr.desk import save_events
 from hems.control.results import ResultFolder
+from hems.control.simulation import add_saving_of_moving
 from hems.control.summary import summarise
 from hems.home.ledger import Ledger
 from hems.readers.tariff_file import open_tariff
@@ -23,7 +25,12 @@ class DataAgent(HomeAgent):
             results.append(parts[-1])  # on the loop, where a stop cannot cut a row in two
 
         notes = [*extent.notes, *self.insist(Role.BATTERY, "notes")]
+        if tariff.programmes:
+            tariff.programmes.hear(self.insist(Role.DR, "events"))
+            save_events(self.config.folder, tariff.programmes)
         ledger = Ledger.join(parts)
-        results.finish(
-            self.compute(summarise, self.settings, tariff, ledger, span.foresight, notes)
-        )
+        summary = self.compute(summarise, self.settings, tariff, ledger, span.foresight, notes)
+        if self.settings.appliances:
+            history = self.ask_history(extent) if extent.history_count else None
+            self.compute(add_saving_of_moving, summary, self.settings, tariff, ledger, history)
+        results.finish(summary)

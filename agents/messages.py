@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from hems.agents.config import Role
+from hems.appliances.schedule import Schedule
 from hems.forecast.base import Forecast
 from hems.home.ledger import Ledger
 from hems.home.profile import Profile, Quality
@@ -134,6 +135,8 @@ class Dispatch(Columns):
     quality: list[QualityWord]
     reason: list[str]
     fallback: list[bool]
+    extra: dict[str, list[float]] = {}  # the ledger's further columns, by heading
+    schedule: Schedule | None = None  # the appliances' plan at the span's end; not journalled
 
     @classmethod
     def of(cls, ledger: Ledger, span: Span, foresight: bool) -> Self:
@@ -151,6 +154,7 @@ class Dispatch(Columns):
             quality=quality_words(ledger.profile),
             reason=ledger.reason,
             fallback=ledger.fallback.tolist(),
+            extra={heading: column.tolist() for heading, column in ledger.extra.items()},
         )
 
     def ledger(self, timezone: str) -> Ledger:
@@ -169,6 +173,7 @@ class Dispatch(Columns):
             sell_price=np.array(self.sell_price),
             reason=self.reason,
             fallback=np.array(self.fallback),
+            extra={heading: np.array(column) for heading, column in self.extra.items()},
         )
 
 
@@ -235,6 +240,6 @@ def _quality_codes(words: list[QualityWord]) -> np.ndarray:
 
 
 def _check_lengths(message: Intervals) -> None:
-    for key, values in message:
+    for key, values in (*message, *getattr(message, "extra", {}).items()):
         if isinstance(values, list) and len(values) != message.count:
             raise ValueError(f"{key} has {len(values)} values for {message.count} intervals")

@@ -8,6 +8,7 @@ from hems.agents.base import HomeAgent
 from hems.agents.messages import Readings, quality_words
 from hems.home.profile import HomeData, Profile
 from hems.readers.home import read_home
+from hems.settings.appliances import circuit_names
 from hems.timeline import Floats
 
 
@@ -19,7 +20,9 @@ class MeterAgent(HomeAgent):
         raise NotImplementedError
 
     def open_recording(self) -> HomeData:
-        self.home = self.compute(read_home, self.settings)
+        """Without the flexible circuits, which the scheduler agent stands for."""
+        home = self.compute(read_home, self.settings)
+        self.home = home.without(circuit_names(self.settings.appliances))
         return self.home
 
     def read(self, start: int, count: int) -> dict[str, Any]:

@@ -43,7 +43,7 @@ class Appliance:
         self.name, self.priority = settings.name, settings.priority
         self.timezone, self.step_s, self.hours = timezone, step_s, step_s / HOUR_S
         self.time = 0
-        self.on = False  # whether it drew power in the interval before
+        self.last_kw = 0.0  # what `run` was last told
 
     def enter(self, time: int, asked_kw: float) -> bool:
         """Begin an interval. True if something has happened that no earlier plan knew of."""
@@ -53,7 +53,11 @@ class Appliance:
         raise NotImplementedError
 
     def run(self, power_kw: float) -> dict[str, float]:
-        """End the interval at this mean power. Returns its ledger cells, by their headings' ends."""
+        """End the interval at this mean power. Returns its cells of the ledger."""
+        raise NotImplementedError
+
+    def correct(self, more_kwh: float, temperature_c: float | None, ready: bool) -> None:
+        """Take in what was sensed; `more_kwh` was drawn beyond what `run` was last told."""
         raise NotImplementedError
 
     @property

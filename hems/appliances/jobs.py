@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from hems.appliances.base import SMALL_KWH, Appliance, Need, Stock
+from hems.appliances.schedule import OpenRequest
 from hems.settings.appliances import (
     ApplianceSettings,
     CarSettings,
@@ -17,6 +18,8 @@ from hems.settings.appliances import (
 )
 from hems.settings.tariff_times import parse_clock, parse_days
 from hems.timeline import DAY_S, HOUR_S, Ints, local_time
+
+_SENSED_KWH = 0.005  # a real request with this share of it left is not worth switching on for
 
 
 @dataclass(slots=True)
@@ -100,8 +103,30 @@ class Jobs(Appliance):
                 for each in self.requests
                 if not each.late or (each.left_kwh and self.finishes_late(each))
             ]
-        self.on = power_kw > 0.0
+        self.last_kw = power_kw
         return {"due_kwh": due, "short_kwh": short}
+
+    def correct(self, more_kwh: float, temperature_c: float | None, ready: bool) -> None:
+        self.ready = ready
+        for request in self.requests[:1]:
+            if request.opens < self.time + self.step_s:
+                left_kwh = min(request.left_kwh - more_kwh, request.energy_kwh)
+                request.left_kwh = left_kwh if left_kwh > _SENSED_KWH * request.energy_kwh else 0.0
+
+    def shown(self, until: int) -> list[OpenRequest]:
+        """The requests that open before `until` and are not over."""
+        return [
+            OpenRequest(
+                appliance=self.name,
+                priority=self.priority,
+                opens=each.opens,
+                due=each.due,
+                energy_kwh=each.energy_kwh,
+                left_kwh=each.left_kwh,
+            )
+            for each in self.requests
+            if each.opens < until
+        ]
 
     @property
     def put_off_kwh(self) -> float:
@@ -136,10 +161,10 @@ class Jobs(Appliance):
         return Stock(0.0, 1.0, hours, 0.0, most_kw, lower, upper)
 
     def save(self) -> dict[str, Any]:
-        return {"requests": [list(astuple(each)) for each in self.requests], "on": self.on}
+        return {"requests": [list(astuple(each)) for each in self.requests]}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.requests, self.on = [Request(*each) for each in saved["requests"]], saved["on"]
+        self.requests = [Request(*each) for each in saved["requests"]]
 
 
 class Daily(Jobs):

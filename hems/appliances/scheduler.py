@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from hems.appliances.base import Appliance, Need
+from hems.appliances.jobs import Jobs
 from hems.appliances.kinds import create
 from hems.appliances.outlook import Outlook
 from hems.appliances.planner import Plan, Planner
 from hems.appliances.record import cells
+from hems.appliances.schedule import Schedule, Sensing
 from hems.appliances.shedding import Claim, by_priority, shed
 from hems.errors import InputError
 from hems.forecast.base import Forecast
+from hems.forecast.slots import slot_start
 from hems.strategies.base import Observation, PlannedLoad, Setup
 from hems.timeline import HOUR_S, Floats, Timeline
 
@@ -52,11 +55,11 @@ class Scheduler:
         self._planned_kw: list[float] = []
         self._stage = 0
         self._added: tuple[Forecast, Plan, Forecast] | None = None
-        self._net_kw = self._help_kw = 0.0
+        self._net_kw = self.help_kw = 0.0
 
     def begin(self, now: Observation, asked_kw: Mapping[str, float], paid_kw: float | None) -> None:
         """Set `power_kw`. `now` is without the appliances; `asked_kw` is what circuits recorded."""
-        outlook, step_s = self._outlook, self._setup.step_s
+        outlook = self._outlook
         outlook.observe(now)
         for each in self.appliances:
             self._astray |= each.enter(now.time, asked_kw.get(each.name, 0.0))
@@ -69,18 +72,18 @@ class Scheduler:
             self._news = news
             plan = self._replan(now, paid_kw or 0.0)
         self._net_kw = now.load_kw - now.pv_kw
-        self._planned_kw, self._help_kw = [need.unmoved_kw for need in self._needs], 0.0
+        self._planned_kw, self.help_kw = [need.unmoved_kw for need in self._needs], 0.0
         if plan:
             self._stage = stage = bisect_right(plan.edges, now.time) - 1
             self._planned_kw = [power_kw[stage] for power_kw in plan.power_kw]
             battery = self._setup.battery
             room_kw = battery.discharge_room_kw(now.soc_kwh, battery.backup_kwh)
-            self._help_kw = min(max(-plan.battery_kw[stage], 0.0), room_kw)
-        self._share_out(now, self._help_kw)
+            self.help_kw = min(max(-plan.battery_kw[stage], 0.0), room_kw)
+        self._share_out(now, self.help_kw)
 
     def make_way(self, now: Observation, battery_kw: float) -> None:
         """Take less, if the plan counted on more from the battery than its strategy gives."""
-        if self.plan and -battery_kw < self._help_kw and any(self.power_kw):
+        if self.plan and -battery_kw < self.help_kw and any(self.power_kw):
             self._share_out(now, max(-battery_kw, 0.0))
 
     def end(self, power_kw: list[float]) -> dict[str, float]:
@@ -93,8 +96,36 @@ class Scheduler:
         shed_kw = [claim.kw - kw for claim, kw in zip(self.claims, self.power_kw, strict=True)]
         return cells(self.appliances, power_kw, shed_kw, self._needs)
 
-    def replan_soon(self) -> None:
-        self._astray = True
+    def watch(self, now: Observation) -> None:
+        """Follow the peaks through an interval in which the appliances are left to themselves."""
+        self._outlook.observe(now)
+        self.plan = self.planned = None
+
+    def correct(self, sensing: Sensing, start: int) -> None:
+        """Take in what a live home sensed in the interval from `start`, and plan again."""
+        self.outage, self._astray = sensing.outage, True
+        for each in self.appliances:
+            if sensed := sensing.each.get(each.name):
+                more_kw = sensed.drawn_kw - each.last_kw if each.time == start else 0.0
+                each.correct(more_kw * each.hours, sensed.temperature_c, sensed.ready)
+
+    def schedule(self) -> Schedule | None:
+        """The plan from the present slot on."""
+        if self.plan is None:
+            return None
+        slot_s, end = self._outlook.slot_s, self.plan.edges[-1]
+        start = slot_start(self.appliances[0].time, self._setup.step_s)
+        slots = Timeline(start, slot_s, (end - start) // slot_s, self._setup.settings.timezone)
+        names, powers = [each.name for each in self.appliances], self.in_slots(slots).round(9)
+        return Schedule(
+            start=start,
+            step_s=slot_s,
+            count=len(slots),
+            power_kw=dict(zip(names, powers.tolist(), strict=True)),
+            requests=[
+                r for each in self.appliances if isinstance(each, Jobs) for r in each.shown(end)
+            ],
+        )
 
     def _replan(self, now: Observation, paid_kw: float) -> Plan | None:
         """Without a plan the appliances run as if left to themselves."""
@@ -139,7 +170,7 @@ class Scheduler:
 
     def _share_out(self, now: Observation, help_kw: float) -> None:
         self.claims = claims = [
-            Claim(each.priority, each.on, need.least_kw, need.must_kw, kw)
+            Claim(each.priority, each.last_kw > 0.0, need.least_kw, need.must_kw, kw)
             for each, need, kw in zip(
                 self.appliances, self._needs, self._worth_drawing(now, help_kw), strict=True
             )
@@ -149,10 +180,10 @@ class Scheduler:
             self.power_kw = [claim.kw for claim in claims]
             return
         # Under a limit the battery gives what the plan counts on, whatever its strategy.
-        supply_kw = 0.0 if self.outage or limit_kw is None else limit_kw + self._help_kw
+        supply_kw = 0.0 if self.outage or limit_kw is None else limit_kw + self.help_kw
         floor_kwh = battery.min_kwh if self.outage else battery.backup_kwh
         room_kw = battery.discharge_room_kw(now.soc_kwh, floor_kwh)
-        room_kw -= 0.0 if self.outage else self._help_kw
+        room_kw -= 0.0 if self.outage else self.help_kw
         self.power_kw = shed(claims, supply_kw - self._net_kw, room_kw, self.outage)
 
     def _worth_drawing(self, now: Observation, help_kw: float) -> list[float]:
@@ -167,7 +198,7 @@ class Scheduler:
                 battery = self._setup.battery
                 spare_kw = -net_kw - battery.charge_room_kw(now.soc_kwh, battery.max_kwh)
                 if plan.grid_kw[self._stage] < 1e-6:  # the plan buys nothing now
-                    room_kw = min(room_kw, self._help_kw - net_kw)
+                    room_kw = min(room_kw, self.help_kw - net_kw)
         for index in self._order:
             need, kw = needs[index], self._planned_kw[index]
             if not need.most_kw:
@@ -210,7 +241,7 @@ class Scheduler:
         return {
             "format": MEMORY_FORMAT,
             "appliances": [
-                [identity, each.save()]
+                [identity, each.time, each.last_kw, each.save()]
                 for identity, each in zip(self._identities(), self.appliances, strict=True)
             ],
             "outlook": self._outlook.save(),
@@ -223,10 +254,12 @@ class Scheduler:
         if saved["format"] > MEMORY_FORMAT:
             raise InputError("The appliances' memory was saved by a newer release. Upgrade hems.")
         self._outlook.restore(saved["outlook"])
-        known, identities = dict(saved["appliances"]), self._identities()
+        known = {identity: rest for identity, *rest in saved["appliances"]}
+        identities = self._identities()
         for identity, each in zip(identities, self.appliances, strict=True):
             if identity in known:
-                each.restore(known[identity])
+                each.time, each.last_kw, own = known[identity]
+                each.restore(own)
         if list(known) != identities or not (plan := saved["plan"]):
             return
         charges = len(self._setup.tariff.demand)

@@ -91,11 +91,16 @@ class Thermal(Appliance):
             max(self.keep * level + self.gain * (kw - holding_kw), self._lowest)
             for level, kw in ((self.level, power_kw), (self._unmoved_level, self._unmoved_kw))
         )
-        self.on = power_kw > 0.0
+        self.last_kw = power_kw
         return {
             "c": self.temperature_c,
             "short_c": -self.level / abs(self._kwh_per_c) if self.level < -2 * SMALL_KWH else 0.0,
         }
+
+    def correct(self, more_kwh: float, temperature_c: float | None, ready: bool) -> None:
+        self.level += more_kwh * self.gain / self.hours
+        if temperature_c is not None:
+            self.measure(temperature_c)
 
     @property
     def put_off_kwh(self) -> float:
@@ -122,11 +127,10 @@ class Thermal(Appliance):
         return Stock(self.level, keep, gain, drain, most_kw, lower, np.array(upper))
 
     def save(self) -> dict[str, Any]:
-        return {"level": self.level, "unmoved_level": self._unmoved_level, "on": self.on}
+        return {"level": self.level, "unmoved_level": self._unmoved_level}
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.level, self._unmoved_level = saved["level"], saved["unmoved_level"]
-        self.on = saved["on"]
 
 
 class WaterHeater(Thermal):

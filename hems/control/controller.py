@@ -174,6 +174,13 @@ class Controller:
         now.load_kw = base_kw + now.flexible_kw
         return decision
 
+    def leave_appliances(self, now: Observation) -> Decision:
+        """`decide`, for an interval in which any appliances are under their own control."""
+        if self.scheduler:
+            self.scheduler.watch(now)
+            now.planned, now.flexible_kw = None, 0.0
+        return self.decide(now)
+
     def decide(self, now: Observation) -> Decision:
         """The strategy's decision, or a safe rule: nothing that goes wrong stops the home."""
         if self._ageing:

@@ -48,7 +48,7 @@ def simulate(
     if unread := set(circuits) - set(home.profile.circuits):
         raise InputError(f'appliances: "{min(unread)}" was not read with this home. Read it again.')
     asked_kw = {name: home.profile.circuits[name] for name in circuits}
-    base = HomeData(home.profile.without(circuits), home.history and home.history.without(circuits))
+    base = home.without(circuits)
     controller = Controller(settings, tariff, base.profile.timeline.step_s)
     ledger, foresight = _run(controller, base, asked_kw, progress, allowance_kw)
     notes = (*home.notes, *controller.strategy.notes)

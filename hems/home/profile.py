@@ -68,3 +68,7 @@ class HomeData:
     profile: Profile
     history: Profile | None = None  # the rows just before `profile`, if data.history is set
     notes: tuple[str, ...] = ()  # repairs and assumptions, a sentence each
+
+    def without(self, circuits: Sequence[str]) -> "HomeData":
+        history = self.history and self.history.without(circuits)
+        return HomeData(self.profile.without(circuits), history, self.notes)

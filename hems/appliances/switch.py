@@ -1,0 +1,118 @@
+"""One real appliance: reading it, setting its power, and handing it back."""
+
+from math import ceil
+
+from hems.drivers.base import Cause, DeviceError, PointDevice
+from hems.drivers.device_file import read_device_file
+from hems.errors import InputError, suggest
+from hems.settings import Settings
+from hems.settings.appliances import AnyAppliance, CarSettings, CircuitSettings
+
+_SAME_KW = 0.02
+_BELIEVABLE_C = (-30.0, 110.0)
+_NEGATIVE_KW = -0.1  # a meter's noise reaches no lower
+
+
+class Switch:
+    """Each call fails only with DeviceError."""
+
+    def __init__(self, appliance: AnyAppliance, device: PointDevice) -> None:
+        assert appliance.device and not isinstance(appliance, CircuitSettings)
+        self.name, self.priority, self.power_kw = (
+            appliance.name,
+            appliance.priority,
+            appliance.power_kw,
+        )
+        self._points, self._device = appliance.device, device
+        self._control = self._points.switch or self._points.setpoint or ""
+        self.least_kw = self.power_kw
+        if self._points.setpoint and isinstance(appliance, CarSettings):
+            self.least_kw = appliance.min_power_kw
+        self.held = False  # whether it may be as hems left it
+        self.set_kw = self.drawn_kw = 0.0
+        self.temperature_c: float | None = None
+        self.ready = True
+        self._sent: tuple[float, float] | None = None  # a value, and what the device made of it
+
+    def read(self, stale_s: float) -> None:
+        """A failed sensor is done without, but is still raised as an error afterwards."""
+        points, failures = self._points, []
+
+        def sensed(point: str | None, low: float, high: float) -> float | None:
+            try:
+                return self._value(point, stale_s, low, high) if point else None
+            except DeviceError as error:
+                failures.append(error)
+                return None
+
+        self.temperature_c, self.drawn_kw, self.ready = None, 0.0, True
+        found = self._device.read_point(self._control).value
+        if self._sent and found != self._sent[1]:
+            self._sent = None
+        self.set_kw = self.power_kw * bool(found) if points.switch else min(found, self.power_kw)
+        self.temperature_c = sensed(points.temperature, *_BELIEVABLE_C)
+        self.ready = sensed(points.ready, -1e9, 1e9) != 0.0
+        measured_kw = sensed(points.power, _NEGATIVE_KW, 3 * self.power_kw)
+        self.drawn_kw = max(self.set_kw * self.ready if measured_kw is None else measured_kw, 0.0)
+        if failures:
+            raise failures[0]
+
+    def _value(self, point: str, stale_s: float, low: float, high: float) -> float:
+        value, age_s = self._device.read_point(point)
+        if age_s > stale_s or not low <= value <= high:
+            problem = "is stale" if age_s > stale_s else f"reads {value:g}, which is not believed"
+            raise DeviceError(self._points.name, Cause.NO_VALUE, f"{point} {problem}")
+        return value
+
+    def set(self, kw: float, revert_s: float) -> bool:
+        """True if that changed it. The revert timer, if it has one, is restarted first."""
+        self.held = True
+        if self._points.revert_timer:
+            self._device.write_point(self._points.revert_timer, ceil(revert_s))
+        value = float(kw > 0.0) if self._points.switch else kw
+        if (
+            self._sent
+            and abs(value - self._sent[0]) < _SAME_KW
+            and (value > 0) == (self._sent[0] > 0)
+        ):
+            return False
+        self._sent = None
+        self._device.write_point(self._control, value)
+        self._sent = value, self._device.read_point(self._control).value
+        changed, self.set_kw = abs(kw - self.set_kw) >= _SAME_KW, kw
+        if not self._points.power:
+            self.drawn_kw = kw * self.ready
+        return changed
+
+    def release(self) -> None:
+        own = 1.0 if self._points.switch else self.power_kw
+        self._sent = None
+        release = self._points.release
+        self._device.write_point(self._control, own if release is None else release)
+        self.held = False
+
+
+def check_switches(settings: Settings) -> None:
+    """Find what would stop a live home from switching its appliances, without touching one."""
+    others = settings.devices.others
+    for index, each in enumerate(settings.appliances):
+        key = f"appliances.{index}"
+        if isinstance(each, CircuitSettings):
+            raise InputError(f"{key}: a circuit is only replayed. Remove it from a live home.")
+        if each.device is None:
+            raise InputError(f"{key}: on a live home {each.name} needs a `device`. Add one.")
+        if each.device.name not in others:
+            raise InputError(
+                f'{key}.device.name: devices.others has no "{each.device.name}". Add it there.'
+            )
+        points = read_device_file(others[each.device.name]).points
+        for role, point in each.device.model_dump(exclude={"name", "release"}).items():
+            where = f"{key}.device.{role}: {each.device.name}"
+            if point is not None and point not in points:
+                raise InputError(f'{where} has no point "{point}". {suggest(point, list(points))}')
+            if (
+                point
+                and role in ("switch", "setpoint", "revert_timer")
+                and not points[point].writable
+            ):
+                raise InputError(f'{where} cannot write "{point}". Give it `writable: true`.')

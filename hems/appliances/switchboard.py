@@ -1,0 +1,159 @@
+"""A live home's appliances, tick by tick: follow the interval's orders, and shed at once."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from math import inf
+from pathlib import Path
+from typing import NamedTuple
+
+from hems.appliances.schedule import Orders, Sensed, Sensing
+from hems.appliances.shedding import Claim, shed
+from hems.appliances.switch import Switch
+from hems.drivers.base import DeviceError, PointDevice
+from hems.settings import Settings
+
+HELD = "appliances-held.json"
+_REST_S = 300.0  # what was shed stays off this long, so that no relay or compressor chatters
+_WHOLE = 0.98  # an order this near to full power is not worth switching off for
+
+
+class Moment(NamedTuple):
+    """The home at one tick."""
+
+    time: float
+    in_control: bool  # false while it is only monitored, or its meters say nothing
+    orders: Orders | None = None
+    load_kw: float = 0.0  # with the appliances
+    pv_kw: float = 0.0
+    battery_kw: float = 0.0  # the most that it could give now
+    outage: bool = False
+
+
+class Switchboard:
+    """Call it from one thread. `problems` holds what failed in the last call, by appliance."""
+
+    def __init__(
+        self, settings: Settings, folder: Path, open_device: Callable[[str], PointDevice]
+    ) -> None:
+        self.settings, self._mark = settings, folder / HELD
+        wired = [(each, each.device.name) for each in settings.appliances if each.device]
+        self._devices = {name: open_device(name) for name in {name for _, name in wired}}
+        self.switches = [Switch(each, self._devices[name]) for each, name in wired]
+        self.problems: dict[str, str] = {}
+        self._time: float | None = None
+        self._orders: Orders | None = None
+        self._set_kws = [0.0] * len(wired)  # kW seconds, in the present interval
+        self._drawn_kws = [0.0] * len(wired)
+        self._rest_until = [-inf] * len(wired)
+        self._settling = 0  # ticks until the meter is sure to show the last change
+        self._marked: list[str] = []
+        with suppress(OSError, ValueError, KeyError):  # what an earlier run died holding
+            self._marked = json.loads(self._mark.read_text())["held"]
+        for switch in self.switches:
+            switch.held = switch.name in self._marked
+
+    def tick(self, now: Moment) -> Sensing:
+        live, self.problems = self.settings.live, {}
+        self._count(now.time)
+        for switch in self.switches:
+            with self._trying(switch):
+                switch.read(live.stale_s)
+        metered_kw = sum(each.drawn_kw for each in self.switches) * self.settings.devices.load.real
+        self._orders = orders = now.orders or self._orders
+        # The next interval's orders take a moment, and the last ones stand until then.
+        if now.in_control and orders and 0 <= now.time - orders.start < 2 * orders.step_s:
+            self._note_held([each.name for each in self.switches])
+            self._settling -= 1
+            powers = self._powers(now, orders, max(now.load_kw - metered_kw, 0.0) - now.pv_kw)
+            for switch, kw in zip(self.switches, powers, strict=True):
+                with self._trying(switch):
+                    if switch.set(kw, live.revert_s):
+                        self._settling = 3
+        else:
+            self.release()
+        left_s = live.step_s - now.time % live.step_s
+        return Sensing(
+            time=now.time,
+            in_control=now.in_control,
+            outage=now.outage,
+            metered_kw=metered_kw,
+            each={
+                each.name: Sensed(
+                    drawn_kw=(drawn + each.drawn_kw * left_s) / live.step_s,
+                    temperature_c=each.temperature_c,
+                    ready=each.ready,
+                )
+                for each, drawn in zip(self.switches, self._drawn_kws, strict=True)
+            },
+        )
+
+    def release(self) -> None:
+        """Hand back each appliance that hems holds. One that fails stays marked, for next time."""
+        for switch in self.switches:
+            if switch.held:
+                with self._trying(switch):
+                    switch.release()
+        self._note_held([each.name for each in self.switches if each.held])
+
+    def close(self) -> None:
+        self.release()
+        for device in self._devices.values():
+            device.close()
+
+    def _count(self, time: float) -> None:
+        start = time - time % self.settings.live.step_s
+        since = time if self._time is None or self._time > time else max(self._time, start)
+        fresh = self._time is None or not start <= self._time <= time
+        for index, switch in enumerate(self.switches):
+            if fresh:
+                self._set_kws[index] = self._drawn_kws[index] = 0.0
+            self._set_kws[index] += switch.set_kw * (time - since)
+            self._drawn_kws[index] += switch.drawn_kw * (time - since)
+        self._time = time
+
+    def _powers(self, now: Moment, orders: Orders, net_kw: float) -> list[float]:
+        """A mean under an appliance's least power is made by running for part of the interval."""
+        claims = []
+        for switch, set_kws, rest_until in zip(
+            self.switches, self._set_kws, self._rest_until, strict=True
+        ):
+            order, kw = orders.each.get(switch.name), 0.0
+            if now.time >= orders.start + orders.step_s:
+                kw = switch.set_kw
+            elif order and order.kw and not 0 < rest_until - now.time <= _REST_S:
+                level_kw = max(order.kw, switch.least_kw)
+                if order.kw >= _WHOLE * level_kw or set_kws < order.kw * orders.step_s:
+                    kw = level_kw
+            must_kw = min(order.must_kw, kw) if order else 0.0
+            on = switch.held and switch.set_kw > 0.0
+            claims.append(Claim(switch.priority, on, min(switch.least_kw, kw), must_kw, kw))
+        limit_kw = self.settings.grid.import_limit_kw
+        if limit_kw is None and not now.outage:
+            return [claim.kw for claim in claims]
+        if self._settling > 0:
+            return [min(c.kw, s.set_kw) for c, s in zip(claims, self.switches, strict=True)]
+        help_kw = 0.0 if now.outage else min(orders.battery_kw, now.battery_kw)
+        supply_kw = 0.0 if now.outage or limit_kw is None else limit_kw + help_kw
+        given = shed(claims, supply_kw - net_kw, now.battery_kw - help_kw, now.outage)
+        for index, (claim, kw) in enumerate(zip(claims, given, strict=True)):
+            if claim.on and claim.kw and not kw:
+                self._rest_until[index] = now.time + _REST_S
+        return given
+
+    def _note_held(self, names: list[str]) -> None:
+        if names == self._marked:
+            return
+        with suppress(OSError):  # a full disk must not stop the appliances
+            if names:
+                self._mark.write_text(json.dumps({"format": 1, "held": names}))
+            else:
+                self._mark.unlink(missing_ok=True)
+            self._marked = names
+
+    @contextmanager
+    def _trying(self, switch: Switch) -> Iterator[None]:
+        try:
+            yield
+        except DeviceError as error:
+            self.problems.setdefault(switch.name, str(error))
