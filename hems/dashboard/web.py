@@ -25,7 +25,7 @@ from hems.errors import suggest
 Operate = Callable[..., dict[str, Any] | None]
 """Calls one of the battery agent's operator methods; None if no answer comes."""
 
-MAX_BODY_BYTES = 1024
+MAX_BODY_BYTES = 512  # too short to nest deeper than the JSON parser can follow
 
 _SIGN_IN = "sign-in.html"
 _COOKIE_S = 400 * 86400  # the longest that browsers allow

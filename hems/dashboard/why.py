@@ -6,21 +6,15 @@ _STILL_KW = 0.005  # what rounds to nothing
 
 
 def why(state: State) -> str:
-    reason = state.reason.strip().rstrip(".")
-    if state.mode == "monitor" and state.shadow:
-        wanted = _doing(state.shadow.battery_kw)
-        return f"hems only watches, and would have the battery {wanted}: {reason}."
-    if state.battery_kw is None:
-        return f"The battery's power is not known: {reason}."
-    if state.override:
-        asked = f"as asked by hand to {state.override.action}"
-        if abs(state.override.power_kw) >= _STILL_KW > abs(state.battery_kw):
-            asked = f"though asked by hand to {state.override.action}"
-        return f"The battery is {_doing(state.battery_kw)}, {asked}."
-    return f"The battery is {_doing(state.battery_kw)}: {reason}."
-
-
-def _doing(battery_kw: float) -> str:
-    if abs(battery_kw) < _STILL_KW:
-        return "at rest"
-    return f"{'taking' if battery_kw > 0.0 else 'giving'} {abs(battery_kw):.2f} kW"
+    reason, power_kw, override = state.reason.strip().rstrip("."), state.battery_kw, state.override
+    if power_kw is None:
+        doing = "The battery's power is not known"
+    elif abs(power_kw) >= _STILL_KW:
+        doing = f"The battery is {'taking' if power_kw > 0.0 else 'giving'} {abs(power_kw):.2f} kW"
+    else:
+        doing = "The battery is at rest"
+        if override and override.power_kw and state.mode == override.action:
+            return f"{doing}: it was asked to {override.action}, and will when its limits allow."
+    if not reason:
+        return f"{doing}."
+    return f"{doing} ({reason})." if ":" in reason else f"{doing}: {reason}."
