@@ -9,7 +9,9 @@ setup(
     package_data={
         "hems": ["py.typed"],
         "hems.bundled": ["settings.yaml", "data/*", "platform_config/**/*"],
+        "hems.dashboard": ["static/*"],
         "hems.drivers": ["devices/*.yaml"],
+        "hems.report": ["assets/*"],
         "hems.tariff": ["presets/*.yaml"],
     },
     include_package_data=False,

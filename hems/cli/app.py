@@ -1,20 +1,31 @@
-"""The commands, by name."""
+"""The commands, by name. Each is the function `command` of the module named like it."""
+
+from importlib import import_module
+from importlib.util import find_spec
 
 import typer
 
-from hems.cli import (
-    bill,
-    check,
-    compare,
-    demo,
-    device_sim,
-    forecast,
-    inspect,
-    run,
-    simulate,
-    study_cardwell,
-    study_kiedanski,
-)
+_COMMANDS = {
+    "Start": ("demo", "init", "inspect"),
+    "Study a home": ("run", "simulate", "compare", "bill", "forecast", "size", "fleet"),
+    "Run a real one": (
+        "check",
+        "deploy",
+        "status",
+        "override",
+        "dashboard",
+        "undeploy",
+        "device-sim",
+    ),
+}
+_STUDIES = ("cardwell", "kiedanski", "ellman-xiao", "nath-wu")
+
+
+def _add(group: typer.Typer, name: str, prefix: str = "") -> None:
+    module = f"hems.cli.{prefix}{name.replace('-', '_')}"
+    if find_spec(module):
+        group.command(name)(import_module(module).command)
+
 
 app = typer.Typer(
     help="Run a home battery for the lowest bill, on VOLTTRON. Start with: hems demo",
@@ -25,15 +36,9 @@ app = typer.Typer(
 )
 study = typer.Typer(help="Repeat a source paper's experiment on any home.", no_args_is_help=True)
 
-app.command("demo")(demo.command)
-app.command("run")(run.command)
-app.command("simulate")(simulate.command)
-app.command("compare")(compare.command)
-app.command("bill")(bill.command)
-app.command("inspect")(inspect.command)
-app.command("forecast")(forecast.command)
-app.command("device-sim")(device_sim.command)
-app.command("check")(check.command)
-study.command("cardwell")(study_cardwell.command)
-study.command("kiedanski")(study_kiedanski.command)
+for _names in _COMMANDS.values():
+    for _name in _names:
+        _add(app, _name)
+for _name in _STUDIES:
+    _add(study, _name, "study_")
 app.add_typer(study, name="study")

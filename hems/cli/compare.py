@@ -20,7 +20,7 @@ _USUAL = "none,self-consumption,tou,tou-pv,peak-shaving,peak-shaving-pv,mpc,auto
 def command(
     options: Options,
     strategies: Annotated[
-        str | None, Option(metavar="A,B,C", help="Default: all the built-in ones.")
+        str | None, Option(metavar="A,B,C", help="Default: the rules, mpc, auto and perfect.")
     ] = None,
     tariffs: Annotated[
         list[str] | None, Option(metavar="A B C", help="Compare these tariff files or presets.")
@@ -36,7 +36,8 @@ def command(
     """
     from hems.control import comparison
     from hems.control.results import check_out, save_result, write_json
-    from hems.report.comparison import strategies_table, tariffs_table
+    from hems.report.comparison import comparison_page, strategies_table, tariffs_table
+    from hems.report.page import write_page
     from hems.report.tables import show
 
     if tariffs and strategies:
@@ -45,7 +46,7 @@ def command(
         )
     if more and not (tariffs or strategies):
         raise InputError(f'"{more[0]}" follows no flag. Put it after --strategies or --tariffs.')
-    names = _split([*(tariffs or [strategies or _USUAL]), *(more or ())])
+    names = split_names([*(tariffs or [strategies or _USUAL]), *(more or ())])
     by_tariff = {name: replace(options, tariff=name).settings() for name in names if tariffs}
     settings = by_tariff[names[0]] if tariffs else options.settings()
     if options.out:
@@ -61,27 +62,29 @@ def command(
     document: dict[str, Any] = {"results": summaries}
     if tariffs:
         document["cheapest"] = comparison.cheapest_tariffs(results)
+    table = (
+        tariffs_table(summaries, document["cheapest"]) if tariffs else strategies_table(summaries)
+    )
 
     if options.out:
+        saved = {}
         for number, result in enumerate(results, 1):
             name = f"{number}-{Path(result.summary['tariff']).stem}" if tariffs else None
             folder = re.sub(r"[^\w-]", "_", name or result.summary["strategy"])
             save_result(options.out / folder, result)
+            saved[options.out / folder] = result
         write_json(options.out / "summary.json", document)
         say(f"Results are in {options.out}")
+        say(f"Report: {write_page(options.out, comparison_page(saved, table))}")
     if options.json:
         show_json(document)
     else:
-        show(
-            tariffs_table(summaries, document["cheapest"])
-            if tariffs
-            else strategies_table(summaries)
-        )
+        show(table)
     for note in dict.fromkeys(note for summary in summaries for note in summary["notes"]):
         say(f"Note: {note}")
 
 
-def _split(values: list[str]) -> list[str]:
+def split_names(values: list[str]) -> list[str]:
     """Names come apart at commas, except in the name of a file that exists."""
     parts = (part for v in values for part in ([v] if os.path.isfile(v) else v.split(",")))
     names = [part.strip() for part in parts if part.strip()]

@@ -39,7 +39,9 @@ class Options:
         list[str] | None,
         _flag("--set", "KEY=VALUE", "Any setting, as battery.capacity_kwh=10. Repeatable."),
     ] = None
-    out: Annotated[Path | None, _flag("--out", "DIR", "A folder for the results.")] = None
+    out: Annotated[
+        Path | None, _flag("--out", "DIR", "A folder for the results and an HTML report.")
+    ] = None
     json: Annotated[bool, Option("--json", help="Print JSON alone on stdout.")] = False
 
     def settings(self) -> "Settings":

@@ -1,5 +1,6 @@
 """hems simulate"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hems.cli.console import progress, say, show_json
@@ -44,15 +45,24 @@ def simulate_home(options: Options, settings: "Settings") -> "Result":
     if options.out:
         save_result(options.out, result)
         say(f"Results are in {options.out}")
+        report_home(settings, result.summary, options.out)
     return result
 
 
+def report_home(settings: "Settings", summary: "Summary", folder: Path) -> None:
+    """Add the HTML report to a folder that holds a run's results."""
+    from hems.report.home import home_page
+    from hems.report.page import write_page
+
+    say(f"Report: {write_page(folder, home_page(settings, summary, folder))}")
+
+
 def present(options: Options, summary: "Summary") -> None:
-    from hems.report.tables import show_summary
+    from hems.report.tables import show, summary_table
 
     if options.json:
         show_json(summary)
     else:
-        show_summary(summary)
+        show(summary_table(summary))
     for note in summary["notes"]:
         say(f"Note: {note}")

@@ -1,6 +1,6 @@
 """hems study cardwell"""
 
-from hems.cli.console import progress, say
+from hems.cli.console import progress
 from hems.cli.options import Options, home_options
 from hems.cli.simulate import read_with_progress
 from hems.cli.study import present_study
@@ -18,6 +18,4 @@ def command(options: Options) -> None:
     home = read_with_progress(settings)
     with progress("Simulating") as report:
         result = study(settings, home, report)
-    present_study(options, result)
-    for note in result.data["results"][-1]["notes"]:
-        say(f"Note: {note}")
+    present_study(options, result, settings, result.data["results"][-1]["notes"])

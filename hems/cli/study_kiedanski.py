@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from hems.cli.console import progress, say
+from hems.cli.console import progress
 from hems.cli.options import Options, home_options
 from hems.cli.simulate import read_with_progress
 from hems.cli.study import present_study
@@ -41,13 +41,12 @@ def command(
         replace(options, data=path, home=home_id).settings().changed(data={"history": True})
         for path, home_id in product(paths, ids or (None,))
     ]
-    results = []
+    results, notes = [], []
     for settings in chosen:
         file = settings.data.file
         name = f"{file.name if file else settings.name} {settings.data.home or ''}".strip()
         home = read_with_progress(settings)
         with progress(f"Studying {name}") as report:
             results.append(run_home(name, settings, home, weekends, report))
-        for note in home.notes:
-            say(f"Note on {name}: {note}")
-    present_study(options, study(results))
+        notes += [f"{name}: {note}" if len(chosen) > 1 else note for note in home.notes]
+    present_study(options, study(results), chosen[0], notes)

@@ -14,6 +14,8 @@ from hems.home.ledger import Ledger
 from hems.readers.settings_file import settings_yaml
 from hems.settings import Settings
 
+LEDGER, REPORT = "ledger.csv", "report.html"
+
 _MARK = "# The settings that gave the results in this folder.\n"
 _ROWS_AT_ONCE = 20_000
 
@@ -23,29 +25,28 @@ class ResultFolder:
 
     def __init__(self, path: Path, settings: Settings) -> None:
         self.path = path
-        self.ledger_file = path / "ledger.csv"
+        self.ledger_file = path / LEDGER
+        self._empty = True
         check_out(path, settings)
-        with _writing(path, InputError):
+        with writing(path, InputError):
             path.mkdir(parents=True, exist_ok=True)
-            (path / "summary.json").unlink(missing_ok=True)
-            self._settings_file().write_text(_MARK + settings_yaml(settings), encoding="utf-8")
+            for outdated in ("summary.json", REPORT):
+                (path / outdated).unlink(missing_ok=True)
+            write_settings(path, settings)
             self.ledger_file.write_text(ledger_csv.HEADER, encoding="utf-8")
 
     def append(self, ledger: Ledger) -> None:
         """Each write is of whole rows, so the file is readable wherever the run stops."""
-        with _writing(self.path), self.ledger_file.open("ab") as file:
+        with writing(self.path), self.ledger_file.open("ab") as file:
+            if self._empty and ledger.extra:
+                file.truncate(0)
+                file.write(ledger_csv.header(ledger).encode())
+            self._empty = False
             for first in range(0, len(ledger), _ROWS_AT_ONCE):
                 file.write(ledger_csv.rows(ledger[first : first + _ROWS_AT_ONCE]).encode())
 
     def finish(self, summary: Summary) -> None:
         write_json(self.path / "summary.json", summary)
-
-    def _settings_file(self) -> Path:
-        """The user's own settings.yaml may be in this folder; it is never overwritten."""
-        file = self.path / "settings.yaml"
-        if file.exists() and not file.read_bytes().startswith(_MARK.encode()):
-            return self.path / "settings-used.yaml"
-        return file
 
 
 def save_result(path: Path, result: Result) -> None:
@@ -59,21 +60,34 @@ def check_out(path: Path, settings: Settings) -> None:
     nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
     if not nearest.is_dir():
         raise InputError(f"--out {path}: {nearest} is a file. Name a folder.")
-    if settings.data.file == (path / "ledger.csv").resolve():
+    if settings.data.file == (path / LEDGER).resolve():
         raise InputError(f"--out {path}: its ledger.csv is the data being read. Name another.")
 
 
+def write_settings(folder: Path, settings: Settings) -> None:
+    """The user's own settings.yaml may be in this folder; it is never overwritten."""
+    file = folder / "settings.yaml"
+    if file.exists() and not file.read_bytes().startswith(_MARK.encode()):
+        file = folder / "settings-used.yaml"
+    with writing(folder, InputError):
+        file.write_text(_MARK + settings_yaml(settings), encoding="utf-8")
+
+
 def write_json(file: Path, value: Any) -> None:
+    write_text(file, json.dumps(value, indent=1, allow_nan=False) + "\n")
+
+
+def write_text(file: Path, text: str) -> None:
     """Whole or not at all."""
     draft = file.with_name(file.name + ".part")
-    with _writing(file.parent):
+    with writing(file.parent):
         file.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(json.dumps(value, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+        draft.write_text(text, encoding="utf-8", errors="replace")
         draft.replace(file)
 
 
 @contextmanager
-def _writing(folder: Path, kind: type[HemsError] = HemsError) -> Iterator[None]:
+def writing(folder: Path, kind: type[HemsError] = HemsError) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,9 +1,52 @@
-"""The tables of `hems compare`."""
+"""The tables and the report of `hems compare`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
+from hems.control.simulation import Result
 from hems.control.summary import Summary
-from hems.report.tables import Table, cell_text, strategy_label
+from hems.report.assumptions import assumptions, describe
+from hems.report.bills import bills_chart
+from hems.report.home import dates, run_charts
+from hems.report.page import Page
+from hems.report.tables import Table, cell_text, money, strategy_label
+
+
+def comparison_page(runs: Mapping[Path, Result], table: Table) -> Page:
+    """`runs` are by the folders that they were saved in. The best one is drawn in detail."""
+    by_tariff = all("tariff" in run.summary for run in runs.values())
+
+    def label(run: Result) -> str:
+        return run.summary["tariff"] if by_tariff else strategy_label(run.summary)
+
+    folder = min(
+        runs, key=lambda f: (runs[f].summary["foresight"], runs[f].summary["bill"]["total"])
+    )
+    best = runs[folder]
+    summary, currency = best.summary, best.summary["currency"]
+    detail = (
+        f"From {dates(summary)}, {label(best)} gives {money(summary['bill']['total'], currency)}, "
+        f"against {money(summary['total_without_battery'], currency)} without a battery."
+    )
+    if summary.get("share") is not None:
+        detail += f" That is {summary['share']:.0%} of the saving that foresight could give."
+    assumed = assumptions(best.settings)
+    if by_tariff:
+        del assumed["Tariff"]
+        assumed |= {f"Tariff {label(run)}": describe(run.settings.tariff) for run in runs.values()}
+    charts = run_charts(best.settings, summary, folder)
+    return Page(
+        f"{best.settings.name}: {'tariffs' if by_tariff else 'strategies'} compared",
+        [table.title, detail],
+        blocks=[
+            bills_chart("Bills", {label(run): run.summary for run in runs.values()}),
+            replace(table, title="Side by side"),
+            *(replace(chart, title=f"{chart.title}, with {label(best)}") for chart in charts),
+        ],
+        assumptions=assumed,
+        notes=list(dict.fromkeys(note for run in runs.values() for note in run.summary["notes"])),
+    )
 
 
 def strategies_table(summaries: Sequence[Summary]) -> Table:

@@ -1,4 +1,4 @@
-"""Tables for the terminal. Every cell is shown as plain text."""
+"""Tables, and their form on a terminal. Every cell is shown as plain text."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,12 +32,22 @@ def cell_text(cell: Cell) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in str(cell))
 
 
+def money(amount: float, currency: str) -> str:
+    return f"{cell_text(float(amount))} {currency}"
+
+
+def is_text_column(table: Table, index: int) -> bool:
+    """Words are set to the left, and figures to the right."""
+    cells = [row[index] for row in table.rows if index < len(row) and row[index]]
+    return index == 0 or any(
+        isinstance(cell, str) and not cell.lstrip("+-")[:1].isdigit() for cell in cells
+    )
+
+
 def show(table: Table) -> None:
     grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index, column in enumerate(table.columns):
-        cells = [row[index] for row in table.rows if index < len(row) and row[index]]
-        words = any(isinstance(cell, str) and not cell.lstrip("+-")[:1].isdigit() for cell in cells)
-        justify: Literal["left", "right"] = "left" if words or index == 0 else "right"
+        justify: Literal["left", "right"] = "left" if is_text_column(table, index) else "right"
         grid.add_column(Text(cell_text(column)), justify=justify, overflow="fold")
     for row in table.rows:
         grid.add_row(*(Text(cell_text(cell)) for cell in row))
@@ -59,7 +69,7 @@ def strategy_label(summary: Summary) -> str:
     return summary["strategy"] + (" (looks ahead)" if summary["foresight"] else "")
 
 
-def show_summary(summary: Summary) -> None:
+def summary_table(summary: Summary) -> Table:
     """The bill by month, and what the battery changed."""
     parts = ["energy", "demand"] + [
         part for part in ("fixed", "other") if any(m["bill"][part] for m in summary["months"])
@@ -88,4 +98,4 @@ def show_summary(summary: Summary) -> None:
         f"{summary['filled_intervals']:,} filled. "
         f"The battery ends at {summary['end_soc_kwh']:.1f} kWh."
     )
-    show(Table(title, columns, rows, note))
+    return Table(title, columns, rows, note)

@@ -7,15 +7,21 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator, model_validator
 
 from hems.errors import nearest
+from hems.settings.appliances import Appliances
 from hems.settings.base import Section
 from hems.settings.battery import BatterySettings
+from hems.settings.dashboard import DashboardSettings
 from hems.settings.data import DataSettings, PvSettings
+from hems.settings.demand_response import DemandResponseSettings
 from hems.settings.devices import DevicesSettings
+from hems.settings.fleet import FleetSettings
 from hems.settings.forecast import ForecastSettings, MpcSettings
 from hems.settings.grid import GridSettings
 from hems.settings.live import LiveSettings
+from hems.settings.mdp import MdpSettings
 from hems.settings.perfect import PerfectSettings
 from hems.settings.rules import NightChargeSettings, PeakShavingSettings
+from hems.settings.sizing import SizingSettings
 from hems.settings.tariff import TariffSettings
 
 
@@ -36,13 +42,20 @@ class Settings(Section):
     grid: GridSettings = GridSettings()
     battery: BatterySettings = BatterySettings()
     tariff: TariffSettings
+    appliances: Appliances = ()
+    """Flexible loads, which are planned together with the battery."""
+    demand_response: DemandResponseSettings = DemandResponseSettings()
     peak_shaving: PeakShavingSettings = PeakShavingSettings()
     night_charge: NightChargeSettings = NightChargeSettings()
     forecast: ForecastSettings = ForecastSettings()
     mpc: MpcSettings = MpcSettings()
+    mdp: MdpSettings = MdpSettings()
     perfect: PerfectSettings = PerfectSettings()
     devices: DevicesSettings = DevicesSettings()
     live: LiveSettings = LiveSettings()
+    dashboard: DashboardSettings = DashboardSettings()
+    sizing: SizingSettings = SizingSettings()
+    fleet: FleetSettings = FleetSettings()
 
     def changed(self, **sections: Any) -> "Settings":
         """A checked copy with other values. A dict changes only the keys that it names."""

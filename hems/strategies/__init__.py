@@ -18,6 +18,10 @@ _BUILT_IN = {
     "self-consumption": "self_consumption:SelfConsumption",
     "mpc": "mpc:Mpc",
     "auto": "auto:Auto",
+    "mdp": "mdp:Mdp",
+    "roll-out": "mdp.roll_out:RollOut",
+    "rule-tree": "mdp.rule_tree:RuleTree",
+    "dr-mpc": "dr_mpc:DrMpc",
     "perfect": "perfect:Perfect",
 }
 THESIS_NAMES = {

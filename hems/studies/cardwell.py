@@ -9,6 +9,8 @@ from hems.control.summary import Summary
 from hems.errors import InputError
 from hems.home.profile import HomeData, Profile
 from hems.readers.tariff_file import open_tariff
+from hems.report.bills import bills_chart
+from hems.report.charts import Chart, Series
 from hems.report.tables import Cell, Table
 from hems.settings import Settings
 from hems.strategies.peak_shaving import drawn_kw, limit_from
@@ -67,7 +69,20 @@ def study(
         [*tables, _year_table(runs, peak_kw)],
         findings,
         {"results": results},
+        [*_charts(runs, peak_kw)],
     )
+
+
+def _charts(runs: Runs, peak_kw: float) -> Iterator[Chart]:
+    largest = runs[_YEAR, 1.0]
+    title = f"The whole run's bill with {peak_kw:.1f} kWh"
+    yield bills_chart(title, dict(zip(CASES, largest, strict=True)))
+    stretches = list(dict.fromkeys(stretch for stretch, _ in runs))
+    peaks = [
+        Series(case, stretches, [runs[one, 1.0][index]["peak_kw"] for one in stretches], "bar")
+        for index, case in enumerate(CASES)
+    ]
+    yield Chart(f"Peak demand with {peak_kw:.1f} kWh", peaks, y_label="kW")
 
 
 def _weeks(profile: Profile) -> Iterator[tuple[str, Profile]]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hems.home.profile import HomeData
+from hems.report.charts import Chart, Series
 from hems.report.tables import Cell, Table
 from hems.settings import Settings
 from hems.studies.base import Study
@@ -45,7 +46,18 @@ def study(homes: Sequence[Experiment]) -> Study:
     if "sarima" not in m.methods:
         found.append('SARIMA was left out. For it, run: pip install "volttron-hems[sarima]"')
     title = "Kiedanski and others (2019): sensitivity to forecast errors"
-    return Study(title, [*tables, _payback(m)], found, _data(m))
+    return Study(title, [*tables, _payback(m)], found, _data(m), [_loss_chart(m)])
+
+
+def _loss_chart(m: Measures) -> Chart:
+    series = [
+        Series(
+            _label(one), TARIFFS, [m.loss(POWERWALL, t, one, m.periods[0]) for t in TARIFFS], "bar"
+        )
+        for one in m.methods
+    ]
+    note = "0 is perfect information, 1 is no battery, and more is a loss."
+    return Chart("The gain that each forecast loses a Powerwall", series, "Tariff", "G", note)
 
 
 def _label(method: str) -> str:

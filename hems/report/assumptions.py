@@ -1,0 +1,87 @@
+"""The settings behind a result, in words.
+
+A report is for sharing, so it names no folder, device, address or password.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hems.settings import Settings
+from hems.settings.base import Section
+
+_MOST_LINES = 40
+
+
+def assumptions(settings: Settings) -> dict[str, str]:
+    data, pv = settings.data, settings.pv
+    source = data.file.name if data.file else "the home's own meters"
+    said = {
+        "Data": source + f", home {data.home}" * bool(data.home) + f"; {settings.timezone} time"
+    }
+    if pv.model_fields_set:
+        said["PV"] = describe(pv)
+    said["Battery"] = _battery(settings)
+    if limits := describe(settings.grid):
+        said["Connection"] = limits
+    if settings.appliances:
+        said["Appliances"] = "\n".join(_value(_given(one)) for one in settings.appliances)
+    if programmes := describe(settings.demand_response):
+        said["Demand response"] = programmes
+    return said | {"Tariff": describe(settings.tariff)}
+
+
+def describe(section: Section) -> str:
+    """The keys that the user set: a line each, or a line for each row of a list."""
+    lines = list(_lines(_given(section)))
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more lines"]
+    return "\n".join(lines)
+
+
+def _given(section: Section) -> dict[str, Any]:
+    return section.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+
+
+def _lines(tree: dict[str, Any]) -> Iterator[str]:
+    for key, value in tree.items():
+        rows = (
+            value if isinstance(value, list) and value and isinstance(value[0], dict) else [value]
+        )
+        for row in rows if _shareable(key) and value != [] else ():
+            yield f"{key.replace('_', ' ').capitalize()}: {_value(row, key)}"
+
+
+def _shareable(key: str) -> bool:
+    return key not in ("device", "openadr")
+
+
+def _value(value: Any, key: str = "") -> str:
+    if isinstance(value, dict):
+        shown = ((name, item) for name, item in value.items() if _shareable(name))
+        return ", ".join(f"{name.replace('_', ' ')} {_value(item, name)}" for name, item in shown)
+    if isinstance(value, list):
+        return "; ".join(_value(item, key) for item in value)
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return Path(value).name if key.endswith("file") else str(value)
+
+
+def _battery(settings: Settings) -> str:
+    battery = settings.battery
+    if not battery.capacity_kwh:
+        return "None."
+    parts = [
+        f"{battery.capacity_kwh:g} kWh and {battery.power_kw:g} kW, "
+        f"{battery.round_trip_efficiency:.0%} round trip, "
+        f"used from {battery.soc_min:.0%} to {battery.soc_max:.0%}.",
+        "It may charge from the grid." if battery.grid_charging else "It charges from PV alone.",
+        "It may export." if battery.export else "It never exports.",
+    ]
+    if battery.backup_reserve:
+        parts.append(f"{battery.backup_reserve:.0%} is kept for outages.")
+    if battery.wear_cost_per_kwh:
+        parts.append(f"Wear is weighed at {battery.wear_cost_per_kwh:g} a kWh, and not billed.")
+    if battery.ageing:
+        parts.append("Its capacity fades with age and use.")
+    return " ".join(parts)

@@ -1,0 +1,165 @@
+"""Charts as plain data, and their form for plotly.js."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hems.timeline import Floats, Ints, Timeline
+
+# Each reads on white and on near-black, and they stay apart for colour-blind readers.
+COLOURS = {
+    "load": "#8b95a5",
+    "pv": "#e69f00",
+    "battery": "#009e73",
+    "grid": "#2f86d6",
+    "peak": "#d55e00",
+    "price": "#cc79a7",
+    "other": "#56b4e9",
+}
+_IN_TURN = ("grid", "peak", "battery", "pv", "price", "other", "load")
+_BUCKETS = 1500  # more than a chart has pixels across
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`x` holds numbers, labels, or a timeline. A long line is thinned, keeping its peaks."""
+
+    name: str
+    x: ArrayLike | Sequence[str] | Timeline
+    y: ArrayLike
+    kind: Literal["line", "dashed", "area", "bar", "dots"] = "line"
+    colour: str | None = None  # a key of COLOURS
+    lower: bool = False  # drawn in a panel of its own, under the others
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    title: str
+    series: Sequence[Series]
+    x_label: str = ""
+    y_label: str = ""
+    note: str = ""
+    stacked: bool = False
+    sideways: bool = False  # bars that run to the right, which suits long labels
+    lower_label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Heatmap:
+    """`z[row][column]` is the value at `y[row]`, `x[column]`; NaN leaves a cell empty."""
+
+    title: str
+    x: ArrayLike
+    y: ArrayLike
+    z: ArrayLike
+    x_label: str = ""
+    y_label: str = ""
+    z_label: str = ""
+    note: str = ""
+
+
+def library_file() -> Path:
+    """plotly.js as its makers ship it in their Python package, which is too slow to import."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin, "plotly is a dependency"
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def extremes(values: Floats, buckets: int = _BUCKETS) -> Ints:
+    """The rows to draw: the ends, and the lowest and highest of each of `buckets` stretches."""
+    count = len(values)
+    if count <= 2 * buckets:
+        return np.arange(count)
+    width = -(-count // buckets)
+    stretches = np.pad(values, (0, -count % width), mode="edge").reshape(-1, width)
+    firsts, unknown = np.arange(len(stretches)) * width, np.isnan(stretches)
+    lowest = np.where(unknown, np.inf, stretches).argmin(axis=1)
+    highest = np.where(unknown, -np.inf, stretches).argmax(axis=1)
+    return np.unique(np.concatenate([[0, count - 1], firsts + lowest, firsts + highest]))
+
+
+def figure(chart: Chart | Heatmap) -> dict[str, Any]:
+    """Its traces and layout. The page adds what depends on the reader's theme."""
+    x_axis: dict[str, Any] = {"title": {"text": _plain(chart.x_label)}}
+    y_axis: dict[str, Any] = {"title": {"text": _plain(chart.y_label)}}
+    layout: dict[str, Any] = {"xaxis": x_axis, "yaxis": y_axis}
+    if isinstance(chart, Heatmap):
+        cells = {
+            "type": "heatmap",
+            **{key: _numbers(getattr(chart, key)) for key in "xyz"},
+            "colorscale": "Viridis",
+            "colorbar": {"title": {"text": _plain(chart.z_label)}, "thickness": 12},
+            "hoverongaps": False,
+            "name": "",
+        }
+        return {"data": [cells], "layout": layout}
+
+    traces = [_trace(series, turn) for turn, series in enumerate(chart.series)]
+    layout |= {"barmode": "relative" if chart.stacked else "group", "showlegend": len(traces) > 1}
+    layout["hovermode"] = "y unified" if chart.sideways else "x unified"
+    if any(_are_labels(series.x) for series in chart.series):
+        x_axis["type"] = "category"
+    if any(series.lower for series in chart.series):
+        y_axis["domain"], x_axis["anchor"] = [0.32, 1], "y2"
+        layout["yaxis2"] = {"title": {"text": _plain(chart.lower_label)}, "domain": [0, 0.24]}
+        layout["height"] = 440
+    if chart.sideways:
+        for trace in traces:
+            trace |= {"x": trace["y"], "y": trace["x"], "orientation": "h"}
+        layout |= {"xaxis": y_axis, "yaxis": x_axis | {"autorange": "reversed"}}
+        bars = len(traces[0]["y"]) * (1 if chart.stacked else len(traces))
+        layout["height"] = 130 + 30 * bars
+    return {"data": traces, "layout": layout}
+
+
+def _trace(series: Series, turn: int) -> dict[str, Any]:
+    colour = COLOURS[series.colour or _IN_TURN[turn % len(_IN_TURN)]]
+    y = np.asarray(series.y, dtype=np.float64)
+    rows = np.arange(len(y)) if series.kind in ("bar", "dots") else extremes(y)
+    trace: dict[str, Any] = {"name": _plain(series.name), "x": _places(series.x, rows)}
+    trace |= {"y": _numbers(y[rows]), "yaxis": "y2" if series.lower else "y"}
+    if series.kind == "bar":
+        return trace | {"type": "bar", "marker": {"color": colour}}
+    if series.kind == "dots":
+        return trace | {"mode": "markers", "marker": {"color": colour, "size": 7}}
+    if series.kind == "area":
+        line = {"color": colour, "width": 0.8}
+        return trace | {
+            "mode": "lines",
+            "line": line,
+            "fill": "tozeroy",
+            "fillcolor": colour + "40",
+        }
+    dash = "dash" if series.kind == "dashed" else "solid"
+    return trace | {"mode": "lines", "line": {"color": colour, "width": 1.5, "dash": dash}}
+
+
+def _are_labels(x: Any) -> bool:
+    return not isinstance(x, Timeline) and np.asarray(x).dtype.kind in "UO"
+
+
+def _places(x: Any, rows: Ints) -> list[Any]:
+    if isinstance(x, Timeline):
+        # As text, since plotly.js would move a number into the reader's own time zone.
+        return np.datetime_as_string(x.local[rows].astype("datetime64[s]"), "m").tolist()
+    if _are_labels(x):
+        return [_plain(str(label)) for label in np.asarray(x)[rows]]
+    return _numbers(np.asarray(x)[rows])
+
+
+def _numbers(values: ArrayLike) -> list[Any]:
+    rounded = np.asarray(values, dtype=np.float64).round(4)
+    cells: NDArray[Any] = rounded.astype(object)
+    cells[~np.isfinite(rounded)] = None
+    return cells.tolist()
+
+
+def _plain(text: str) -> str:
+    """plotly.js reads tags and links in its labels."""
+    return html.escape(text, quote=False)

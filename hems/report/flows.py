@@ -1,0 +1,95 @@
+"""Charts of a run's power flows."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from pyarrow import csv, float64
+
+from hems.control.results import LEDGER
+from hems.control.summary import Summary
+from hems.report.charts import Chart, Series
+from hems.settings import Settings
+from hems.timeline import DAY_S, Floats, Timeline
+
+_COLUMNS = ("load_kw", "pv_kw", "battery_kw", "grid_kw", "soc_kwh")
+_RANKS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    timeline: Timeline
+    load_kw: Floats
+    pv_kw: Floats
+    battery_kw: Floats
+    grid_kw: Floats
+    soc_kwh: Floats
+    plain_kw: Floats | None  # the grid without the battery, if one was used
+
+
+def read_flows(settings: Settings, summary: Summary, folder: Path) -> Flows:
+    """From ledger.csv, since after a run on the bus no one process has the whole ledger."""
+    wanted = csv.ConvertOptions(
+        include_columns=list(_COLUMNS), column_types=dict.fromkeys(_COLUMNS, float64())
+    )
+    with (folder / LEDGER).open("rb") as file:
+        table = csv.read_csv(
+            file,
+            csv.ReadOptions(use_threads=False),
+            csv.ParseOptions(newlines_in_values=True),
+            wanted,
+        )
+    load, pv, battery, grid, soc = (table[name].to_numpy() for name in _COLUMNS)
+    start = int(datetime.fromisoformat(summary["start"]).timestamp())
+    step_s = round(60 * summary["interval_minutes"])
+    limit = settings.grid.export_limit_kw
+    plain = np.maximum(load - pv, -np.inf if limit is None else -limit) if battery.any() else None
+    timeline = Timeline(start, step_s, len(load), settings.timezone)
+    return Flows(timeline, load, pv, battery, grid, soc, plain)
+
+
+def week_chart(flows: Flows) -> Chart:
+    line = flows.timeline
+    highest = int(np.argmax(flows.load_kw - flows.pv_kw))
+    first_day = max(min(line.day[highest] - 3, line.day[-1] - 6), line.day[0])
+    rows = slice(*np.searchsorted(line.day, [first_day, first_day + 7]).tolist())
+    week = line[rows]
+    series = [Series("Load", week, flows.load_kw[rows], "area", "load")]
+    if flows.pv_kw.any():
+        series.append(Series("PV", week, flows.pv_kw[rows], "area", "pv"))
+    series.append(Series("Grid", week, flows.grid_kw[rows], "line", "grid"))
+    note = "Drag across a chart to zoom in, and double-click to zoom out."
+    if flows.plain_kw is not None:
+        series.append(Series("Battery", week, flows.battery_kw[rows], "line", "battery"))
+        series.append(Series("Charge", week, flows.soc_kwh[rows], "area", "battery", lower=True))
+        note = f"Above zero, the grid imports and the battery charges. {note}"
+    long = line.end - line.start > 8 * DAY_S
+    title = "Power flows" + " in the week of the highest need" * long
+    return Chart(title, series, y_label="kW", lower_label="kWh", note=note)
+
+
+def duration_chart(flows: Flows) -> Chart:
+    count = len(flows.grid_kw)
+    # Close together among the highest values, which set the demand charge.
+    spaced = [np.geomspace(1, count, _RANKS), np.linspace(1, count, _RANKS)]
+    ranks = np.unique(np.concatenate(spaced).round().astype(int))
+    series = [
+        Series(name, ranks * flows.timeline.hours, np.sort(power)[::-1][ranks - 1], "line", colour)
+        for name, power, colour in _grids(flows)
+    ]
+    return Chart("Load duration", series, "Hours at or above this power", "kW from the grid")
+
+
+def grid_chart(flows: Flows) -> Chart:
+    series = [
+        Series(name, flows.timeline, kw, "line", colour) for name, kw, colour in _grids(flows)
+    ]
+    note = "A long run is thinned for drawing. Every stretch keeps its highest and lowest value."
+    return Chart("The grid over the whole run", series, y_label="kW", note=note)
+
+
+def _grids(flows: Flows) -> list[tuple[str, Floats, str]]:
+    if flows.plain_kw is None:
+        return [("Grid", flows.grid_kw, "grid")]
+    return [("Without a battery", flows.plain_kw, "load"), ("With it", flows.grid_kw, "grid")]

@@ -1,0 +1,49 @@
+"""One self-contained HTML report: the answer, then the evidence, then what it rests on."""
+
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from hems.control.results import REPORT, write_text
+from hems.report.charts import Chart, Heatmap, figure, library_file
+from hems.report.tables import Table, cell_text, is_text_column
+
+_ASSETS = Path(__file__).with_name("assets")
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """All of its text is shown as text."""
+
+    title: str
+    answer: Sequence[str]  # sentences; the first is the headline
+    figures: Mapping[str, str] = field(default_factory=dict)  # a few key values, by label
+    blocks: Sequence[Chart | Heatmap | Table] = ()
+    assumptions: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()  # repairs to the data, and warnings
+
+
+def render(page: Page) -> str:
+    scripts = [file.read_text("utf-8") for file in (library_file(), _ASSETS / "page.js")]
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return environment.from_string((_ASSETS / "page.html").read_text("utf-8")).render(
+        page=page,
+        blocks=[(b, None if isinstance(b, Table) else figure(b)) for b in page.blocks],
+        style=(_ASSETS / "page.css").read_text("utf-8"),
+        scripts=scripts,
+        allowed=[base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts],
+        version=version("volttron-hems"),
+        cell_text=cell_text,
+        is_text_column=is_text_column,
+    )
+
+
+def write_page(folder: Path, page: Page) -> Path:
+    """Write the folder's report.html, and return its path."""
+    write_text(folder / REPORT, render(page))
+    return folder / REPORT
