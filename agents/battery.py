@@ -7,14 +7,17 @@ from hems.agents.base import HomeAgent
 from hems.agents.dr_messages import Called
 from hems.agents.journal import Journal
 from hems.agents.messages import Dispatch, Extent, Issued, Need, Offer, Price, Span, profile_of
+from hems.agents.scheduler_messages import Requests
 from hems.agents.showing import Showing
 from hems.control.live.steered import SteeredController
+from hems.control.simulation import show_future
+from hems.home.profile import HomeData
 from hems.readers.tariff_file import open_tariff
 from hems.tariff import Prices
 
 
 class BatteryAgent(HomeAgent, Showing):
-    hears = (Need, Offer, Price, Issued, Called)
+    hears = (Need, Offer, Price, Issued, Called, Requests)
 
     def work(self) -> None:
         self.journal = Journal(self.config.folder / "journal.sqlite", self.settings.name)
@@ -33,10 +36,12 @@ class BatteryAgent(HomeAgent, Showing):
             SteeredController, self.settings, tariff, extent.step_s, extent.start
         )
         strategy = controller.strategy
-        if extent.history_count:
-            self.compute(strategy.learn, self.ask_history(extent))
+        history = self.ask_history(extent) if extent.history_count else None
+        if history:
+            self.compute(strategy.learn, history)
         if strategy.foresight:
-            self.compute(strategy.look_ahead, self.ask_profile(extent.start, extent.count))
+            base = HomeData(self.ask_profile(extent.start, extent.count), history)
+            self.compute(show_future, controller, base, self.ask_circuits(extent))
         return controller
 
     def _settle(self, controller: SteeredController, need: Need) -> Dispatch:
@@ -51,9 +56,11 @@ class BatteryAgent(HomeAgent, Showing):
             forecasts = [outlook.forecast(timezone) for outlook in issued.forecasts]
         if programmes := controller.strategy.setup.tariff.programmes:
             programmes.hear(self.receive(Called, need.start).events)
-        ledger = self.compute(controller.step, profile, prices, forecasts)
+        asked_kw = self.receive(Requests, need.start).columns if self.settings.appliances else {}
+        ledger = self.compute(controller.step, profile, prices, forecasts, asked_kw=asked_kw)
         controller.settled(ledger)
-        return Dispatch.of(ledger, need, foresight)
+        schedule = controller.scheduler and controller.scheduler.schedule()
+        return Dispatch.of(ledger, need, foresight).model_copy(update={"schedule": schedule})
 
     def recall(self, what: str, start: int) -> Span | None:
         """The data agent is outside the lock-step, and may be any distance behind."""

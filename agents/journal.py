@@ -1,5 +1,6 @@
 """What the battery agent has settled, in SQLite: a row an interval, by home and start time."""
 
+import json
 import sqlite3
 from itertools import repeat, takewhile
 from pathlib import Path
@@ -15,7 +16,7 @@ _OF_THE_INTERVAL = (
     *("load_kw", "pv_kw", "battery_kw", "grid_kw", "curtailed_kw", "soc_kwh"),
     *("buy_price", "sell_price", "quality", "reason", "fallback"),
 )
-_COLUMNS = ", ".join(f'"{name}"' for name in _OF_THE_SPAN + _OF_THE_INTERVAL)
+_COLUMNS = ", ".join(f'"{name}"' for name in (*_OF_THE_SPAN, *_OF_THE_INTERVAL, "extra"))
 _SHARED = slice(1, 1 + len(_OF_THE_SPAN))
 _FROM = f"SELECT start, {_COLUMNS} FROM intervals WHERE home = ? AND start >= ? ORDER BY start"
 
@@ -40,11 +41,14 @@ class Journal:
 
     def record(self, span: Dispatch) -> None:
         """All of the span or none of it. An interval that is already there stays as it was."""
+        rows = zip(*span.extra.values(), strict=True)
+        extra = (json.dumps(dict(zip(span.extra, row, strict=True))) for row in rows)
         columns = [
             repeat(self._home),
             range(span.start, span.end, span.step_s),
             *(repeat(getattr(span, name)) for name in _OF_THE_SPAN),
             *(getattr(span, name) for name in _OF_THE_INTERVAL),
+            extra if span.extra else repeat(None),
         ]
         with self._db:
             self._db.executemany(
@@ -70,9 +74,13 @@ class Journal:
 
 
 def _message(rows: list[tuple[Any, ...]]) -> Dispatch:
+    extra = [json.loads(row[-1]) for row in rows] if rows[0][-1] else [{}]
     return Dispatch(
         start=rows[0][0],
         count=len(rows),
         **dict(zip(_OF_THE_SPAN, rows[-1][_SHARED], strict=True)),
-        **dict(zip(_OF_THE_INTERVAL, list(zip(*rows, strict=True))[_SHARED.stop :], strict=True)),
+        **dict(
+            zip(_OF_THE_INTERVAL, list(zip(*rows, strict=True))[_SHARED.stop : -1], strict=True)
+        ),
+        extra={heading: [cells[heading] for cells in extra] for heading in extra[0]},
     )

@@ -42,8 +42,9 @@ class SchedulerAgent(LiveAgent):
     @RPC.export
     def plan(self) -> dict[str, Any] | None:
         """The newest message on `plan`; null until there is one."""
-        schedule = self.orders and self.orders.schedule
-        return schedule and {"format": 1, **schedule.model_dump(), "run": self.config.run}
+        if self.orders is None or self.orders.schedule is None:
+            return None
+        return {"format": 1, **self.orders.schedule.model_dump(), "run": self.config.run}
 
     def _board(self) -> Switchboard:
         settings, board = self.settings, self.board

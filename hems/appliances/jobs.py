@@ -204,7 +204,9 @@ class Daily(Jobs):
                 if self.unbroken and fits_kwh < energy_kwh:
                     continue
                 energy_kwh = min(energy_kwh, fits_kwh)
-            self.requests.append(Request(opens, max(due, opens), *[energy_kwh] * 3))
+            self.requests.append(
+                Request(opens, max(due, opens), energy_kwh, energy_kwh, energy_kwh)
+            )
         self._listed_to = until
 
     def save(self) -> dict[str, Any]:

@@ -18,7 +18,6 @@ from hems.tariff.series import published_until
 from hems.timeline import DAY_S, HOUR_S, Floats, Ints, Timeline
 
 _FINE_SLOTS = 2  # the first slots are stages of their own; later stages last up to an hour
-_CAUTION = 0.3  # peaks are planned for this far from the forecast towards its highest quantile
 _SURPRISE_S = HOUR_S  # how long the forecast's present error is expected to last
 
 
@@ -37,7 +36,8 @@ class Stages(NamedTuple):
     slots: Timeline
     edges: Ints  # one more than there are stages; the first is the present interval's start
     net_kw: Floats
-    doubt_kw: Floats  # what peaks are planned with, on top of the net load
+    doubt_kw: Floats  # from the net load up to the forecast's highest quantile
+    spike_kw: Floats  # what machines that run for part of the stage draw above their mean
     pv_kw: Floats
     buy: Floats
     sell: Floats
@@ -65,7 +65,7 @@ class Outlook:
 
     def observe(self, now: Observation) -> None:
         tracker = self._tracker
-        if self._last_time is not None and self._last_time + self._setup.step_s == now.time:
+        if self._last_time is not None and self._last_time < now.time:
             tracker.add(self._last_time, now.last_grid_kw)
         self._last_time = now.time
         if now.time >= self._period_end:
@@ -121,12 +121,22 @@ class Outlook:
             for charge, row in zip(window.charges, applies, strict=True)
         ]
         doubt_kw = means(high_kw - net_kw)
-        return Stages(slots, edges, means(net_kw), doubt_kw, means(pv_kw), buy[at], sell[at], caps)
+        return Stages(
+            slots,
+            edges,
+            means(net_kw),
+            doubt_kw,
+            np.zeros(len(at)),
+            means(pv_kw),
+            buy[at],
+            sell[at],
+            caps,
+        )
 
     def _net_load(self, now: Observation, slots: Timeline) -> tuple[Floats, Floats, Floats]:
         if now.forecast is not None and now.forecast is not self._offered:
             self._offered, line = now.forecast, now.forecast.timeline
-            offered = Expectation.of(now.forecast, _CAUTION)
+            offered = Expectation.of(now.forecast, caution=1.0)
             if line.step_s == self.slot_s and len(line) and np.isfinite(offered.rows).all():
                 self._expected = offered
         net_kw = now.load_kw - now.pv_kw + 0.0

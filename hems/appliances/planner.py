@@ -21,6 +21,10 @@ _MISSING = {Priority.HIGH: 400.0, Priority.LOW: 200.0, Priority.LOW_PREEMPT: 100
 _OVER_LIMIT = 1000.0
 _HASTE = 2e-4  # a kWh's cost for each hour of waiting, in mean prices: of equal plans, the earliest
 _MARGIN_S = HOUR_S  # under a grid limit, the time kept in hand for a load that nobody foresaw
+_CAUTION = 0.3  # peaks are planned for this share of the forecast's doubt; a limit for all of it
+_RISK = 0.01  # the chance, for each kW that the house may draw, that a machine's run sets the peak
+_CUSHION_HOURS = 0.5  # of full power: what a tank or a house holds, to sit out a spike in the load
+_CUSHION_RATE = 0.01  # what a kWh of that is worth an hour, in prices of a kW of peak
 _ANY_KW = 1e7
 
 
@@ -34,6 +38,12 @@ class Plan:
     grid_kw: list[float]
     levels_kw: dict[int, float]  # the peak that it allows, by demand charge
     raises_peak: bool
+    at_limit: list[bool]  # whether the grid's limit holds it back
+    kept_kwh: list[float]  # what the battery must hold at the end, above its reserve, for that
+
+    def buys_after(self, appliance: int, stage: int) -> bool:
+        later = zip(self.power_kw[appliance][stage + 1 :], self.grid_kw[stage + 1 :], strict=True)
+        return any(kw > 0.0 and grid_kw > 1e-6 for kw, grid_kw in later)
 
 
 class Planner:
@@ -68,7 +78,7 @@ class Planner:
                     power_kw += self._place(machine, request, stages, placed_kw, *solved)
             running_kw = machine.power_kw * (power_kw > 0.0)
             placed_kw += running_kw
-            stages = stages._replace(doubt_kw=stages.doubt_kw + running_kw - power_kw)
+            stages = stages._replace(spike_kw=stages.spike_kw + running_kw - power_kw)
             level = (power_kw * stages.hours).cumsum()
             stocks[index] = stocks[index]._replace(most_kw=power_kw, lower=level, upper=level)
         solved = self._solve(stages, soc_kwh, stocks)
@@ -92,13 +102,15 @@ class Planner:
         hours = np.diff(edges.clip(starts, starts + length_s)) / HOUR_S
         cost = machine.power_kw * hours @ prices
         # The other appliances can make way, and the battery can help.
-        drawn_kw = stages.net_kw + stages.doubt_kw + placed_kw + machine.power_kw
-        drawn_kw += np.minimum(plan.battery_kw, 0.0)
+        high_kw = stages.net_kw + stages.doubt_kw + placed_kw + machine.power_kw
+        helped_kw = high_kw + np.minimum(plan.battery_kw, 0.0)
         for cap in stages.caps:
             level_kw = cap.free_kw if cap.charge is None else plan.levels_kw[cap.charge]
-            cost += cap.price * ((hours > 0) * cap.applies * (drawn_kw - level_kw).clip(0)).max(1)
+            over_kw = (helped_kw - (1 - _CAUTION) * stages.doubt_kw - level_kw).clip(0)
+            at_risk_kw = over_kw + _RISK * high_kw.clip(0)
+            cost += cap.price * ((hours > 0) * cap.applies * at_risk_kw).max(axis=1)
         if (limit_kw := self._grid.import_limit_kw) is not None:
-            cost += _OVER_LIMIT * _dearest(stages) * hours @ (drawn_kw - limit_kw).clip(0)
+            cost += _OVER_LIMIT * _dearest(stages) * hours @ (helped_kw - limit_kw).clip(0)
         best = int(np.argmax(cost <= cost.min() + 1e-9))
         return np.asarray(machine.power_kw * hours[best] / stages.hours)
 
@@ -107,11 +119,12 @@ class Planner:
     ) -> tuple[Plan, Floats] | None:
         """The plan, and what one more kWh of load would cost in each stage."""
         program, hours, net_kw = Program(), stages.hours, stages.net_kw
+        battery, limit_kw = self._battery, self._grid.import_limit_kw
         none, dearest = np.zeros(len(hours)), _dearest(stages)
         waited = (stages.edges[:-1] - stages.edges[0]) / HOUR_S
         haste = _HASTE * (float(np.abs(stages.buy).mean()) + 1e-3) * waited * hours
 
-        most_out = (-net_kw).clip(0) + (self._battery.power_kw if self._exports else 0.0)
+        most_out = (-net_kw).clip(0) + (battery.power_kw if battery and battery.export else 0.0)
         if self._grid.export_limit_kw is not None:
             most_out = np.minimum(most_out, self._grid.export_limit_kw)
         bought, sold = program.columns(none, _ANY_KW, 0), program.columns(none, most_out, 0)
@@ -122,6 +135,9 @@ class Planner:
             Sum.of(sold, -np.minimum(stages.sell, stages.buy) * hours),
         ]
 
+        at_stake = sum(cap.price for cap in stages.caps if cap.applies.any())
+        if limit_kw is not None:
+            at_stake += 10 * float(np.abs(stages.buy).max())
         powers = []
         for appliance, stock in zip(self._appliances, stocks, strict=True):
             power = program.columns(none, stock.most_kw, 0)
@@ -141,20 +157,26 @@ class Planner:
                 Sum.of(power, haste),
                 Sum.of(missing, _MISSING[appliance.priority] * dearest * (2 - waited / 50)),
             ]
+            if appliance.lossy and at_stake:
+                size_kwh = np.minimum(_CUSHION_HOURS * stock.most_kw, stock.upper - stock.lower)
+                cushion = program.columns(0.0, size_kwh, 0)
+                program.rows(stock.lower, inf, (level, 1.0), (cushion, -1.0))
+                program.objective.append(Sum.of(cushion, -_CUSHION_RATE * at_stake * hours))
             if appliance.lossy:  # what is left in it at the end need not be bought later
                 program.objective.append(Sum.of(level[-1], -0.9 * max(stages.buy.min(), 0.0)))
             powers.append(power)
         flows = self._add_battery(program, stages, soc_kwh, balance, haste)
 
-        levels = []
+        levels, margin_kw = [], _CAUTION * stages.doubt_kw + stages.spike_kw
         for cap in stages.caps:
             levels.append(level := program.columns(cap.free_kw, _ANY_KW, 0))
             program.objective.append(Sum.of(level, cap.price + 1e-9))
             at = np.flatnonzero(cap.applies)
-            program.rows(-inf, -stages.doubt_kw[at], (bought[at], 1), (sold[at], -1), (level, -1))
-        if (limit_kw := self._grid.import_limit_kw) is not None:
+            program.rows(-inf, -margin_kw[at], (bought[at], 1), (sold[at], -1), (level, -1))
+        top_kw = (inf if limit_kw is None else limit_kw) - stages.doubt_kw - stages.spike_kw
+        if limit_kw is not None:
             over = program.columns(none, _ANY_KW, 0)
-            program.rows(-inf, limit_kw - stages.doubt_kw, (bought, 1), (sold, -1), (over, -1))
+            program.rows(-inf, top_kw, (bought, 1), (sold, -1), (over, -1))
             program.objective.append(Sum.of(over, _OVER_LIMIT * dearest * hours))
 
         x, _, _, duals = Solver(program.model(), relaxed=True).solve(inf)
@@ -165,6 +187,10 @@ class Planner:
             for cap, level in zip(stages.caps, levels, strict=True)
             if cap.charge is not None
         ]
+        at_limit, kept_kwh = x[bought] - x[sold] > top_kw - 1e-6, none
+        if battery and flows:
+            spent_kwh = x[flows[1]] * at_limit * hours / battery.efficiency
+            kept_kwh = np.minimum(spent_kwh.sum() - spent_kwh.cumsum(), x[flows[2]])
         plan = Plan(
             stages.edges.tolist(),
             [np.where(x[power] > 1e-6, x[power], 0.0).tolist() for power in powers],
@@ -172,16 +198,14 @@ class Planner:
             (x[bought] - x[sold]).tolist(),
             {cap.charge or 0: level_kw for cap, level_kw in present},
             any(level_kw > cap.free_kw + 1e-6 for cap, level_kw in present),
+            at_limit.tolist(),
+            np.where(kept_kwh > 1e-6, kept_kwh, 0.0).tolist(),
         )
         return plan, duals[balance] / hours + haste / hours
 
-    @property
-    def _exports(self) -> bool:
-        return self._battery is not None and self._battery.export
-
     def _add_battery(
         self, program: Program, stages: Stages, soc_kwh: float, balance: Ints, haste: Floats
-    ) -> tuple[Ints, Ints] | None:
+    ) -> tuple[Ints, Ints, Ints] | None:
         battery, hours = self._battery, stages.hours
         if battery is None or not battery.power_kw or battery.max_kwh <= battery.backup_kwh:
             return None
@@ -206,7 +230,7 @@ class Planner:
             Sum.of(discharge, (self._wear + 1e-6) * hours),
             Sum.of(held[-1], -1.001 * worth),
         ]
-        return charge, discharge
+        return charge, discharge, held
 
 
 def _link(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hems.appliances.base import Appliance, Need
+from hems.appliances.following import Room, Wish, follow_plan
 from hems.appliances.jobs import Jobs
 from hems.appliances.kinds import create
 from hems.appliances.outlook import Outlook
@@ -20,6 +21,7 @@ from hems.appliances.shedding import Claim, by_priority, shed
 from hems.errors import InputError
 from hems.forecast.base import Forecast
 from hems.forecast.slots import slot_start
+from hems.home.dispatch import Decision
 from hems.strategies.base import Observation, PlannedLoad, Setup
 from hems.timeline import HOUR_S, Floats, Timeline
 
@@ -46,6 +48,7 @@ class Scheduler:
         self.claims: list[Claim] = []  # the present interval's, before any shedding
         self.power_kw: list[float] = []  # and after it
         self._outlook = Outlook(setup)
+        with_battery |= settings.grid.import_limit_kw is not None
         self._planner = Planner(settings, setup.battery if with_battery else None, self.appliances)
         self._order = by_priority([each.priority for each in self.appliances])
         self._news: list[int] = []
@@ -80,6 +83,21 @@ class Scheduler:
             room_kw = battery.discharge_room_kw(now.soc_kwh, battery.backup_kwh)
             self.help_kw = min(max(-plan.battery_kw[stage], 0.0), room_kw)
         self._share_out(now, self.help_kw)
+
+    def backed(self, decision: Decision, soc_kwh: float) -> Decision:
+        """The strategy's decision, but keeping what the plan needs to stay under the grid limit."""
+        if self.plan is None or not (kept_kwh := self.plan.kept_kwh[self._stage]):
+            return decision
+        battery = self._setup.battery
+        kept_kwh = min(battery.backup_kwh + kept_kwh, battery.max_kwh)
+        if soc_kwh < kept_kwh - 0.01 * battery.capacity_kwh:
+            power_kw = battery.charge_room_kw(soc_kwh, kept_kwh)
+            cap_kw = self._outlook.cap_kw(self.plan.levels_kw)
+            reason = "charging for the appliances, under the grid limit"
+            return Decision(
+                power_kw, 0.0, cap_kw, curtail_below_kw=decision.curtail_below_kw, reason=reason
+            )
+        return decision._replace(reserve_kwh=max(decision.reserve_kwh, kept_kwh))
 
     def make_way(self, now: Observation, battery_kw: float) -> None:
         """Take less, if the plan counted on more from the battery than its strategy gives."""
@@ -145,7 +163,7 @@ class Scheduler:
         """Each appliance's planned mean power in each of these slots."""
         assert self.plan
         edges, marks = self.plan.edges, np.append(slots.starts, slots.end)
-        totals = (np.append(0.0, (kw * np.diff(edges)).cumsum()) for kw in self.plan.power_kw)
+        totals = (np.append(0.0, np.cumsum(kw * np.diff(edges))) for kw in self.plan.power_kw)
         return np.diff([np.interp(marks, edges, total) for total in totals]) / slots.step_s
 
     def added_to(self, forecast: Forecast | None) -> Forecast | None:
@@ -187,49 +205,26 @@ class Scheduler:
         self.power_kw = shed(claims, supply_kw - self._net_kw, room_kw, self.outage)
 
     def _worth_drawing(self, now: Observation, help_kw: float) -> list[float]:
-        """What each must draw, and as much of its plan as the home's real load leaves room for."""
-        plan, needs, net_kw = self.plan, self._needs, self._net_kw
-        given = [max(need.must_kw, need.least_kw) if need.must_kw else 0.0 for need in needs]
-        under_cap_kw = room_kw = inf
-        spare_kw = 0.0
-        if plan:
-            room_kw = under_cap_kw = self._outlook.cap_kw(plan.levels_kw) - net_kw + help_kw
-            if now.sell_price < now.buy_price:
-                battery = self._setup.battery
-                spare_kw = -net_kw - battery.charge_room_kw(now.soc_kwh, battery.max_kwh)
-                if plan.grid_kw[self._stage] < 1e-6:  # the plan buys nothing now
-                    room_kw = min(room_kw, self.help_kw - net_kw)
-        for index in self._order:
-            need, kw = needs[index], self._planned_kw[index]
-            if not need.most_kw:
-                continue
-            others_kw = sum(given) - given[index]
-            if self.appliances[index].unbroken:
-                kw = (
-                    need.most_kw
-                    if kw and need.most_kw <= under_cap_kw - others_kw + 0.5 * need.most_kw
-                    else 0.0
-                )
-            else:
-                if kw:
-                    kw += self._behind_kwh[index] / self.appliances[index].hours
-                kw = min(kw, room_kw - others_kw)
-                if spare_kw - others_kw > kw and self._buys_later(index):
-                    kw = spare_kw - others_kw
-                kw = min(kw, need.most_kw)
-            if kw < need.least_kw:
-                fits = need.least_kw <= under_cap_kw - others_kw or (plan and plan.raises_peak)
-                kw = need.least_kw if fits and kw >= need.least_kw / 2 else 0.0
-            if kw > max(given[index], 1e-6):
-                given[index] = kw
-        return given
-
-    def _buys_later(self, index: int) -> bool:
-        """Whether PV that would be sold now can stand in for power that it is planned to buy."""
-        assert self.plan
-        later = slice(self._stage + 1, None)
-        stages = zip(self.plan.power_kw[index][later], self.plan.grid_kw[later], strict=True)
-        return any(kw > 0.0 and grid_kw > 1e-6 for kw, grid_kw in stages)
+        plan, stage, battery = self.plan, self._stage, self._setup.battery
+        if plan is None:
+            return [min(max(n.must_kw, n.unmoved_kw), n.most_kw) for n in self._needs]
+        under_peak_kw = self._outlook.cap_kw(plan.levels_kw) - self._net_kw + help_kw
+        same_price_kw, spare_kw = inf, 0.0
+        if now.sell_price < now.buy_price:
+            spare_kw = -self._net_kw - battery.charge_room_kw(now.soc_kwh, battery.max_kwh)
+            if plan.grid_kw[stage] < 1e-6:  # the plan buys nothing now
+                same_price_kw = self.help_kw - self._net_kw
+        wishes = []
+        for index, (each, need) in enumerate(zip(self.appliances, self._needs, strict=True)):
+            kw = self._planned_kw[index]
+            if kw and plan.at_limit[stage]:  # whatever room there turns out to be is precious
+                kw = need.most_kw
+            elif kw and not each.unbroken:
+                kw += self._behind_kwh[index] / each.hours
+            buys_later = spare_kw > 0.0 and plan.buys_after(index, stage)
+            wishes.append(Wish(need, kw, each.unbroken, buys_later))
+        room = Room(under_peak_kw, same_price_kw, spare_kw, plan.raises_peak)
+        return follow_plan(wishes, self._order, room)
 
     def _identities(self) -> list[str]:
         """An appliance whose settings have changed, but for its device, starts afresh."""

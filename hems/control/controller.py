@@ -1,6 +1,7 @@
 """The one place where the battery and the appliances are stepped, on the bus and off it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import TYPE_CHECKING, Any
@@ -161,7 +162,10 @@ class Controller:
         """`decide`, with the appliances set first and added to `now`. End with `scheduler.end`."""
         scheduler, base_kw = self.scheduler, now.load_kw
         assert scheduler is not None
-        scheduler.begin(now, asked_kw, self.strategy.peak_limit_kw())
+        paid_kw = None
+        with suppress(Exception):  # a strategy that fails is reported by `decide`
+            paid_kw = self.strategy.peak_limit_kw()
+        scheduler.begin(now, asked_kw, paid_kw)
         now.planned, now.flexible_kw = scheduler.planned, sum(scheduler.power_kw)
         now.load_kw = base_kw + now.flexible_kw
         forecast = now.forecast
@@ -188,7 +192,10 @@ class Controller:
         battery, margin = self.battery, self._margin_kwh
         if not battery.min_kwh - margin <= now.soc_kwh <= battery.max_kwh + margin:
             return self._recover(now)
-        return self._ask(now)
+        if self.scheduler is None:
+            return self._ask(now)
+        decision = self._ask(now)
+        return decision if decision.fallback else self.scheduler.backed(decision, now.soc_kwh)
 
     def _ask(self, now: Observation) -> Decision:
         try:

@@ -74,5 +74,5 @@ def with_named_columns(sheet: Sheet, layout: Layout) -> Layout:
         layout,
         time=time_columns(sheet, header, named["time"]) if "time" in named else layout.time,
         home=named.get("home", layout.home),
-        channels=channels | circuits,
+        channels={**channels, **circuits},
     )

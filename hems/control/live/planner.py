@@ -4,10 +4,10 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from hems import strategies
+from hems.control.appliance_orders import give_orders, take_sensing
 from hems.control.controller import Controller
 from hems.control.live.advice import Answer, Question, plan_message
 from hems.control.live.history import history_before
@@ -46,15 +46,21 @@ class Planner:
             self._tariff.programmes.hear(heard["events"])
         self._catch_up(question)
         controller = self.controller
-        self._take_inputs(question)
+        flexible_kw = take_sensing(controller, question.inputs, question.start)
+        load_kw = question.load_kw
+        if flexible_kw:
+            load_kw = max(load_kw - flexible_kw, 0.0)
         decision = self._decide(
             question.start,
-            (question.load_kw, question.pv_kw, question.buy_price, question.sell_price),
+            (load_kw, question.pv_kw, question.buy_price, question.sell_price),
             question.soc * controller.battery.capacity_kwh,
+            scheduling=flexible_kw is not None,
         )
         plan = plan_message(controller.strategy, controller.now)
-        answer = Answer(question.start, decision, controller.battery.health, plan)
-        self._last = self._orders(answer)
+        orders, extra = ({}, {}) if flexible_kw is None else give_orders(controller)
+        self._last = Answer(
+            question.start, decision, controller.battery.health, plan, orders, extra
+        )
         return self._last
 
     def remember(self) -> None:
@@ -62,14 +68,9 @@ class Planner:
         with suppress(StorageError):
             self._journal.append(memories={MEMORY: self._memory()})
 
-    def _take_inputs(self, question: Question) -> None:
-        """Tell the controller what the further agents have sent."""
-
-    def _orders(self, answer: Answer) -> Answer:
-        """Add what the further agents are to do, and their columns of the ledger."""
-        return replace(answer)
-
-    def _decide(self, start: int, values: tuple[float, ...], soc_kwh: float) -> Decision:
+    def _decide(
+        self, start: int, values: tuple[float, ...], soc_kwh: float, scheduling: bool = False
+    ) -> Decision:
         controller, now = self.controller, self.controller.now
         timeline = controller.strategy.setup.timeline(start, 1)
         now.time, now.day, now.minute = start, int(timeline.day[0]), int(timeline.minute[0])
@@ -78,7 +79,7 @@ class Planner:
         if self._issuer:
             for made in self._issuer.step(Profile.measured(timeline, [now.load_kw], [now.pv_kw])):
                 now.forecast = made
-        return controller.decide(now)
+        return controller.schedule(now, {}) if scheduling else controller.leave_appliances(now)
 
     def _catch_up(self, question: Question) -> None:
         """Show it what the last interval came to, and those that passed while it was away."""
@@ -137,6 +138,9 @@ class Planner:
     def _restore(self, saved: dict[str, Any], settings: Settings) -> bool:
         """False if the strategy has to learn from the journal instead."""
         if saved["controller"]["strategy"] != strategies.canonical(settings.strategy):
+            # A car that is half charged stays so under another strategy.
+            if self.controller.scheduler and (appliances := saved["controller"].get("appliances")):
+                self.controller.scheduler.restore(appliances)
             return False
         try:
             self.controller.restore(saved["controller"])
