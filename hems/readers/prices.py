@@ -18,21 +18,24 @@ from hems.timeline import HOUR_S, Floats, Ints
 
 
 def read_prices(
-    path: Path | str, timezone: str, column: str | None = None
+    path: Path | str, timezone: str, column: str | None = None, what: str = "price"
 ) -> tuple[Ints, int, Floats]:
-    """The starts (UTC, rising, perhaps with holes), the length and the prices of the intervals."""
+    """The starts (UTC, rising, perhaps with holes), the length and the prices of the intervals.
+
+    `what` names the values, if they are something else.
+    """
     reading = Reading(Path(path), timezone, section=None)
     with open_sheet(Source(reading)) as sheet:
         header, time = table.header_and_time(sheet)
         if column:
-            at = named_column(reading, header, "the price series' column", column)
+            at = named_column(reading, header, f"the {what} series' column", column)
         else:
             numeric = table.numeric_columns(sheet, header, time)
-            priced = [at for at in numeric if "price" in header.headings[at].name] or numeric
+            priced = [at for at in numeric if what in header.headings[at].name] or numeric
             if len(priced) != 1:
                 raise reading.error(
-                    f"it is not clear which of its columns ({listed(header.texts)}) is the price. "
-                    "Set the price series' column to its heading."
+                    f"it is not clear which of its columns ({listed(header.texts)}) is the {what}. "
+                    f"Set the {what} series' column to its heading."
                 )
             at = priced[0]
         layout = Layout("prices", header, time, {"price": (at,)})
@@ -42,7 +45,7 @@ def read_prices(
     ordered = in_order(reading, stamps, values[np.newaxis], at_end)
     moments = ordered.moments
     if len(moments) < 2 or np.isnan(ordered.values).all():
-        raise reading.error("it needs prices for at least two times. Check the download.")
+        raise reading.error(f"it needs {what}s for at least two times. Check the download.")
     if usual_step(moments) > HOUR_S:
         # Days and months differ in length, so such a price holds until the next.
         lasting = np.append(np.diff(moments), np.diff(moments).max())

@@ -1,5 +1,7 @@
 """The home's demand response programmes, with their files loaded."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from hems.settings import Settings
@@ -15,11 +17,12 @@ def open_programmes(settings: Settings, event_files: bool = True) -> list[Progra
     return [_open(terms, settings, event_files) for terms in settings.demand_response.programmes]
 
 
+@lru_cache(maxsize=16)  # a live home opens its tariff for every bill
 def daily_highs(model: TemperatureSettings, timezone: str) -> tuple[Ints, Floats]:
     """The local days that the file covers, and the highest temperature of each."""
     from hems.readers.prices import read_prices  # brings in pandas, which most agents do without
 
-    starts, step_s, values = read_prices(model.file, timezone, model.column)
+    starts, step_s, values = read_prices(model.file, timezone, model.column, "temperature")
     steps = (starts - starts[0]) // step_s
     day = Timeline(int(starts[0]), step_s, int(steps[-1]) + 1, timezone).day[steps]
     days, first = np.unique(day, return_index=True)

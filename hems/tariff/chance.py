@@ -28,7 +28,8 @@ def midpoint_for(values: Floats, spread: float, share: float) -> float:
 class DailyChance:
     """A chance for each day. A day that it lacks takes that of the same date in another year."""
 
-    def __init__(self, by_day: Mapping[int, float]) -> None:
+    def __init__(self, by_day: Mapping[int, float], otherwise: float = 0.0) -> None:
+        self._otherwise = otherwise
         self._by_day = by_day
         self._by_date = {_date_in_year(day): chance for day, chance in by_day.items()}
 
@@ -45,7 +46,7 @@ class DailyChance:
 
     def _on(self, day: int) -> float:
         chance = self._by_day.get(day)
-        return self._by_date.get(_date_in_year(day), 0.0) if chance is None else chance
+        return self._by_date.get(_date_in_year(day), self._otherwise) if chance is None else chance
 
 
 def _date_in_year(day: int) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -47,6 +48,9 @@ class TreePlanner(Planner):
         self.tomorrow: Tomorrow | None = None
         self.run: Timeline | None = None  # set if the future is known
         self._options = setup.settings.demand_response
+        # So that a saved curve is not used after, say, inflation has been turned off.
+        terms = setup.settings.model_dump_json(include={"demand_response", "tariff", "battery"})
+        self._terms = crc32(terms.encode())
         self._programme, *self._others = setup.tariff.programmes
         self._stage_slots = max(HOUR_S // self.slot_s, 1)
         stage_s, limited = self._stage_slots * self.slot_s, self._limit_kw is not None
@@ -76,17 +80,23 @@ class TreePlanner(Planner):
 
         news = self._setup.tariff.programmes.news(now.time)
         room_kwh = store.ceiling_kwh - store.floor_kwh
-        basis = [now.day, news, self._programme.first_open_day(now.time), room_kwh]
+        basis = [now.day, news, self._programme.first_open_day(now.time), room_kwh, self._terms]
         if self.tomorrow is None or self.tomorrow.basis != basis:
-            later, scenarios, prices = self.problem(now, slot, expected, store, caps_kw)
+            later, scenarios, prices = self._problem(now, slot, expected, store, caps_kw)
             curve = curve_at_midnight(later, scenarios, prices) if later else worthless(store)
             self.tomorrow = Tomorrow(basis, float(scenarios.weight @ prices[:, 0]), curve)
-        today = self.today(now, slot, expected, store, caps_kw)
+        today = self._today(now, slot, expected, store, caps_kw)
         battery_kw = best_powers(now.soc_kwh, today, self.tomorrow.price, self.tomorrow.curve)
         kept = slice(self._kept)
         return Plan(slot, battery_kw[kept].tolist(), today.outlook.net_kw[kept].tolist(), caps_kw)
 
-    def problem(
+    def uncapped(
+        self, now: Observation, slot: int, expected: Expectation
+    ) -> tuple[Stages, Problem]:
+        given = now, slot, expected, self._store(False, 0.0)
+        return self._today(*given, {}), self._problem(*given, {})
+
+    def _problem(
         self,
         now: Observation,
         slot: int,
@@ -124,7 +134,7 @@ class TreePlanner(Planner):
         later = self._stages(now, line, self._windows_later, means, store, caps_kw)
         return Problem(later, scenarios, prices)
 
-    def today(
+    def _today(
         self,
         now: Observation,
         slot: int,

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hems.forecast.slots import in_slots
+from hems.forecast.slots import in_slots, slot_start
 from hems.home.dispatch import Decision
 from hems.home.profile import Profile
 from hems.strategies.base import Observation, Setup
-from hems.strategies.dr_mpc.planner import Tomorrow, TreePlanner
-from hems.strategies.dr_mpc.tree import Curve
+from hems.strategies.dr_mpc.planner import Problem, Tomorrow, TreePlanner
+from hems.strategies.dr_mpc.tree import Curve, Stages
 from hems.strategies.mpc.expectation import Expectation
 from hems.strategies.mpc.strategy import Mpc
 from hems.tariff.programmes import ANSWERING
@@ -52,6 +52,11 @@ class DrMpc(Mpc):
         if decision.power_kw < 0.0 or now.load_kw - now.pv_kw > decision.grid_max_kw:
             return decision._replace(reason=ANSWERING)
         return decision
+
+    def problem(self, now: Observation) -> tuple[Stages, Problem]:
+        """The rest of today and the days after it, as `exact.optimum` takes them."""
+        assert self.tree and self._expected, "it needs a programme, and a forecast or the future"
+        return self.tree.uncapped(now, slot_start(now.time, self.setup.step_s), self._expected)
 
     def save(self) -> dict[str, Any]:
         future = self._expected
