@@ -1,0 +1,41 @@
+"""hems size"""
+
+from hems.cli.console import progress, say, show_json
+from hems.cli.options import Options, home_options
+
+
+@home_options
+def command(options: Options) -> None:
+    """Find the battery and panels that are worth most over their life, or that none is.
+
+    It takes a few minutes, and states the prices that it assumed.
+
+    \b
+    Examples:
+      hems size --data usage.csv --tariff my-rate.json --out sizing
+      hems size --set sizing.battery.price_per_kwh=300 --set sizing.battery.rebate_share=0.3
+    """
+    from hems.control.results import check_out, write_json, write_settings
+    from hems.report.page import write_page
+    from hems.report.tables import show
+    from hems.studies.sizing import page
+    from hems.studies.sizing.study import size
+
+    settings = options.settings()
+    if options.out:
+        check_out(options.out, settings)
+    with progress("Sizing") as report:
+        summary = size(settings, report)
+    if options.json:
+        show_json(summary)
+    else:
+        print(*page.answer(summary), "", sep="\n")
+        show(page.designs_table(summary))
+        for label, text in page.terms(summary).items():
+            print(f"{label}: {text}")
+    for note in summary["notes"]:
+        say(f"Note: {note}")
+    if options.out:
+        write_json(options.out / "summary.json", summary)
+        write_settings(options.out, settings)
+        say(f"Report: {write_page(options.out, page.sizing_page(settings, summary))}")

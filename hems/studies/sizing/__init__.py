@@ -1,0 +1,1 @@
+"""What should this home buy? `study.size` answers it."""

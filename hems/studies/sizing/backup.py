@@ -1,0 +1,37 @@
+"""How long a battery and the panels would carry the home through an outage."""
+
+import numpy as np
+
+from hems.home.battery import Battery
+from hems.home.profile import Profile
+from hems.timeline import HOUR_S, Floats
+
+LONGEST_HOURS = 168
+
+
+def backup_hours(
+    profile: Profile, battery: Battery, charge_kwh: Floats | float, load_share: float
+) -> Floats:
+    """For an outage from each hour of the profile, with the charge given for each interval.
+
+    It ends when the battery is empty, or an hour's mean load is more than it can give.
+    """
+    per_hour = max(HOUR_S // profile.timeline.step_s, 1)
+    count = len(profile) // per_hour
+    net_kw = (load_share * profile.load_kw - profile.pv_kw)[: count * per_hour]
+    need_kw = net_kw.reshape(count, per_hour).mean(axis=1)
+    spare_kw = np.minimum(-need_kw, battery.power_kw)
+    drain_kwh = np.where(need_kw > 0, need_kw / battery.efficiency, -spare_kw * battery.efficiency)
+    drain_kwh[need_kw > battery.power_kw] = np.inf
+
+    left_kwh = np.broadcast_to(charge_kwh, len(profile))[: count * per_hour : per_hour]
+    left_kwh = np.maximum(left_kwh - battery.min_kwh, 0.0)
+    hours, running = np.zeros(count), np.ones(count, dtype=np.bool_)
+    for ahead in range(LONGEST_HOURS):
+        drain = np.roll(drain_kwh, -ahead)
+        ends = running & (drain > left_kwh)
+        hours[ends] += left_kwh[ends] / drain[ends]
+        running &= ~ends
+        hours += running
+        left_kwh = np.clip(left_kwh - drain, 0.0, battery.max_kwh - battery.min_kwh)
+    return hours

@@ -1,0 +1,234 @@
+"""The summary of `hems size`, in words, tables and charts."""
+
+from typing import Any
+
+import numpy as np
+
+from hems.report.assumptions import assumptions
+from hems.report.charts import Chart, Heatmap, Series
+from hems.report.page import Page
+from hems.report.tables import Cell, Table
+from hems.settings import Settings
+from hems.studies.sizing.backup import LONGEST_HOURS
+from hems.studies.sizing.designs import Design
+
+Row = dict[str, Any]
+
+_SHOWN = 8
+_SIZES = {
+    "capacity_kwh": ("capacity", "kWh", "sizing.battery.capacities_kwh"),
+    "power_kw": ("power", "kW", "sizing.battery.powers_kw"),
+    "pv_kw": ("new panels", "kW", "sizing.pv.sizes_kw"),
+}
+
+
+def sizing_page(settings: Settings, summary: Row) -> Page:
+    best, currency = summary["best"], summary["currency"]
+    figures = {
+        "Net present value": _amount(best["npv"], currency),
+        "Cost after rebates": _amount(best["price"] - best["rebate"], currency),
+        "Payback": _years(best["payback_years"]),
+        "Self-sufficiency": f"{best['self_sufficiency']:.0%}",
+        "Backup": _hours(best["backup_hours"]["from_full"]) if best["backup_hours"] else "none",
+    }
+    blocks = [*_value_charts(summary), designs_table(summary), *_year_charts(summary)]
+    battery = settings.battery.model_copy(
+        update={key: (summary["best_with_battery"] or best)[key] for key in list(_SIZES)[:2]}
+    )
+    said = assumptions(settings.changed(battery=battery, appliances=())) | terms(summary)
+    shown = {} if summary["buy_nothing"] else figures
+    return Page("What to buy", answer(summary), shown, blocks, said, summary["notes"])
+
+
+def answer(summary: Row) -> list[str]:
+    """The headline first."""
+    best, battery, currency = summary["best"], summary["best_with_battery"], summary["currency"]
+    years = summary["sizing"]["years"]
+    if summary["buy_nothing"]:
+        said = [f"Buy nothing: at these prices, no system earns its cost in {years} years."]
+    else:
+        payback = best["payback_years"]
+        said = [
+            f"Buy {_design(best)}{'' if best['capacity_kwh'] else ', and no battery'}.",
+            f"It costs {_amount(best['price'] - best['rebate'], currency)}, saves "
+            f"{_amount(best['first_year_saving'], currency)} in the first year and "
+            + (f"pays back in {_years(payback)}. " if payback is not None else _unpaid(best))
+            + f"Its net present value over {years} years is {_amount(best['npv'], currency)}.",
+            f"The home's self-sufficiency goes from {summary['present']['self_sufficiency']:.0%} "
+            f"to {best['self_sufficiency']:.0%}.",
+            *_flatness(summary),
+        ]
+    if battery:
+        hours = battery["backup_hours"]
+        if not best["capacity_kwh"]:
+            said.append(
+                f"The best choice with a battery is {_design(battery)}, which is worth "
+                f"{_amount(best['npv'] - battery['npv'], currency)} less."
+            )
+        said.append(
+            f"In an outage that battery typically lasts {_hours(hours['from_full'])} from full, "
+            f"and {_hours(hours['unwarned'])} from whatever charge it has."
+        )
+        said.append(_error(summary))
+    return said
+
+
+def _unpaid(best: Row) -> str:
+    return "does not pay back: it gains only by what the equipment is worth at the end. "
+
+
+def _flatness(summary: Row) -> list[str]:
+    flat, currency = summary["flatness"], summary["currency"]
+    spans = [
+        f"{name} {flat[key][0]:,g} to {flat[key][1]:,g} {unit}"
+        for key, (name, unit, _) in _SIZES.items()
+        if flat[key][0] < flat[key][1]
+    ]
+    margin = _amount(flat["margin"], currency)
+    said = [f"No other choice comes within {margin} of it."]
+    if spans:
+        said = [f"{flat['designs_within']} choices are within {margin} of it: {', '.join(spans)}."]
+    for key in flat["at_largest"]:
+        name, _, setting = _SIZES[key]
+        said.append(f"It has the most {name} that was tried; more may be better ({setting}).")
+    return said
+
+
+def _error(summary: Row) -> str:
+    check, currency = summary["interpolation"], summary["currency"]
+    years = " and ".join(map(str, check["simulated_years"]))
+    alone = max(row["npv"] for row in summary["designs"] if not row["capacity_kwh"])
+    reverses = (check["npv"] > alone) != (check["npv_every_year"] > alone)
+    return (
+        f"Batteries were simulated under {summary['strategy']} for year {years} and the rest "
+        f"interpolated. Simulating every year of that one gives a net present value of "
+        f"{_amount(check['npv_every_year'], currency)} in place of "
+        f"{_amount(check['npv'], currency)}."
+        + " That reverses the verdict on a battery, so it is too close to call."
+        * reverses
+    )
+
+
+def terms(summary: Row) -> dict[str, str]:
+    """The prices and rates that the answer rests on."""
+    sizing, currency, said = summary["sizing"], summary["currency"], {}
+    for key, label, size in (("battery", "Battery", "capacity_kwh"), ("pv", "Panel", "pv_kw")):
+        if not any(row[size] for row in summary["designs"]):
+            continue
+        offer = sizing[key]
+        units = [unit for unit in ("kWh", "kW") if f"price_per_{unit.lower()}" in offer]
+        prices = [f"{offer[f'price_per_{unit.lower()}']:,g} a {unit}" for unit in units]
+        rebates = [f"{offer['rebate_share']:.0%}"] * bool(offer["rebate_share"]) + [
+            f"{amount:,g} a {unit}"
+            for unit in units
+            if (amount := offer[f"rebate_per_{unit.lower()}"])
+        ]
+        limit = offer["rebate_limit"]
+        rebate = " + ".join(rebates) + ("" if limit is None else f", up to {limit:,g}")
+        worn = f" or {offer['replace_below']:.0%} of its capacity" if key == "battery" else ""
+        said[f"{label} price"] = (
+            f"{offer['price_fixed']:,g} {currency} + {' + '.join(prices)}; "
+            f"{f'rebate {rebate}' if rebates else 'no rebate'}; upkeep {offer['upkeep']:.1%} a "
+            f"year; replaced at {offer['life_years']} years{worn}, at a price that changes "
+            f"{offer['price_change']:+.1%} a year."
+        )
+    said["Money"] = (
+        f"{sizing['years']} years, discounted at {sizing['discount_rate']:.1%}; the tariff "
+        f"changes {sizing['tariff_rise']:+.1%} a year."
+    )
+    if owned_kw := summary["present"]["pv_kw"]:
+        said["Present panels"] = f"{owned_kw:,.1f} kW, already paid for (sizing.pv.owned)."
+    return said
+
+
+def designs_table(summary: Row) -> Table:
+    tried = sorted((r for r in summary["designs"] if r["simulated"]), key=lambda r: -r["npv"])
+    battery = next((row for row in tried if row["capacity_kwh"]), None)
+    alone = next(row for row in tried if not row["capacity_kwh"])
+    rows: list[list[Cell]] = [
+        [
+            *(f"{row[key]:,g}" for key in _SIZES),
+            *(
+                f"{round(value):,}"
+                for value in (row["price"] - row["rebate"], row["first_year_saving"], row["npv"])
+            ),
+            None if row["payback_years"] is None else f"{row['payback_years']:.1f}",
+            f"{row['self_sufficiency']:.0%}",
+        ]
+        for rank, row in enumerate(tried)
+        if rank < _SHOWN or row is battery or row is alone or not row["price"]
+    ]
+    columns = ["Battery\nkWh", "Battery\nkW", "New PV\nkW", "Cost", "First year's\nsaving"]
+    columns += ["Net present\nvalue", "Payback\nyears", "Self-\nsufficiency"]
+    note = f"Of {len(summary['designs'])} choices, {len(tried)} had to be worked out."
+    return Table(f"The best choices, in {summary['currency']}", columns, rows, note)
+
+
+def _value_charts(summary: Row) -> list[Chart | Heatmap]:
+    centre, currency = summary["best_with_battery"] or summary["best"], summary["currency"]
+    designs, label = summary["designs"], f"Net present value, {currency}"
+    charts: list[Chart | Heatmap] = []
+    for key, (name, unit, _) in _SIZES.items():
+        held = [other for other in _SIZES if other != key]
+        line = [row for row in designs if all(row[other] == centre[other] for other in held)]
+        if len(line) < 2:
+            continue
+        series = [_series("Estimated", line, key, "dashed")]
+        series.append(_series("Simulated", [row for row in line if row["simulated"]], key, "dots"))
+        note = f"The other sizes are as in {_design(centre)}. Buying nothing is worth 0."
+        charts.append(Chart(f"Value by {name}", series, unit, label, note))
+    capacities, panels = (
+        sorted({row[key] for row in designs}) for key in ("capacity_kwh", "pv_kw")
+    )
+    if len(capacities) > 1 and len(panels) > 1:
+        cells = np.full((len(panels), len(capacities)), -np.inf)
+        for row in designs:
+            cell = panels.index(row["pv_kw"]), capacities.index(row["capacity_kwh"])
+            cells[cell] = max(cells[cell], row["npv"])
+        note = "Each at its best power. Far from the best, values are estimated, not simulated."
+        labels = ("Battery, kWh", "New panels, kW", currency)
+        charts.insert(0, Heatmap("Net present value", capacities, panels, cells, *labels, note))
+    return charts
+
+
+def _series(name: str, rows: list[Row], key: str, kind: Any) -> Series:
+    return Series(name, [row[key] for row in rows], [row["npv"] for row in rows], kind)
+
+
+def _year_charts(summary: Row) -> list[Chart]:
+    currency, check, charts = summary["currency"], summary["interpolation"], []
+    years = [row["year"] for row in summary["years"]]
+    if not summary["buy_nothing"]:
+        net, worth = ([row[key] for row in summary["years"]] for key in ("net", "discounted"))
+        series = [
+            Series("In the year", years, net, "bar"),
+            Series("So far", years, np.cumsum(net)),
+            Series("So far, discounted", years, np.cumsum(worth), "dashed"),
+        ]
+        left = _amount(summary["best"]["residual_value"], currency)
+        note = f"The net present value also counts the equipment's unused years: {left} at the end."
+        charts.append(Chart("Money in and out", series, "Year", currency, note))
+    if check:
+        series = [
+            Series("Interpolated", years[1:], check["savings"], "dashed"),
+            Series("Simulated", years[1:], check["savings_every_year"], "dots"),
+        ]
+        note = f"For {_design(check)}, at today's tariff."
+        charts.append(Chart("Savings as the system ages", series, "Year", currency, note))
+    return charts
+
+
+def _design(row: Row) -> Design:
+    return Design(*(row[key] for key in Design._fields))
+
+
+def _amount(value: float, currency: str) -> str:
+    return f"{round(value):,} {currency}"
+
+
+def _years(years: float | None) -> str:
+    return "never" if years is None else f"{years:.1f} years"
+
+
+def _hours(hours: float) -> str:
+    return "over a week" if hours >= LONGEST_HOURS else f"{hours:.1f} hours"

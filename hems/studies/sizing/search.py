@@ -1,0 +1,99 @@
+"""Finds the best battery in few simulations.
+
+Prices, and what panels save alone, are known exactly for every design. Only what the battery adds
+has to be simulated, and that changes smoothly with the sizes. So a Gaussian process is fitted to
+the designs tried so far, and the next one tried is that which it gives the highest plausible value.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from hems.studies.sizing.designs import Design, neighbours
+from hems.timeline import Floats
+
+_PLAUSIBLE = 2.0  # standard deviations
+_CLOSE_ENOUGH = 0.005  # of the best value
+_NOISE = 0.005  # a strategy's luck, as a share of what it saves
+_LENGTHS = (0.7, 1.5, 3.0)  # in doublings of the capacity or the power
+_SPREADS = (0.05, 0.15, 0.45)
+_MOST_TRIED = 60
+
+
+@dataclass(frozen=True)
+class Found:
+    tried: dict[Design, float]  # net present values
+    estimated: dict[Design, float]  # those of the rest
+
+    @property
+    def best(self) -> Design:
+        return max(self.tried, key=self.tried.__getitem__)
+
+
+def search(floors: dict[Design, float], value_of: Callable[[Design], float]) -> Found:
+    """`floors` holds each design's value if its battery saved nothing."""
+    choices, floor = list(floors), np.array(list(floors.values()))
+    places = _places(choices)
+    tried: dict[Design, float] = {}
+    for at in _openers(places, floor):
+        tried[choices[at]] = value_of(choices[at])
+    while True:
+        rows = [choices.index(design) for design in tried]
+        added = np.array(list(tried.values())) - floor[rows]
+        # Like a logarithm, but it takes a battery that adds nothing, or less.
+        unit = 0.1 * float(np.abs(added).max()) or 1.0
+        mean, spread = _fitted(places, rows, np.arcsinh(added / unit))
+        hope = floor + unit * np.sinh(np.minimum(mean + _PLAUSIBLE * spread, 50.0))
+        hope[rows] = -np.inf
+        best = Found(tried, {}).best
+        if hope.max() > tried[best] + _CLOSE_ENOUGH * abs(tried[best]) and len(rows) < _MOST_TRIED:
+            untried = [choices[int(np.argmax(hope))]]
+        else:
+            # They show how flat the optimum is, and catch a fit that was too sure of itself.
+            untried = [design for design in neighbours(best, choices) if design not in tried]
+        if not untried:
+            guesses = zip(choices, (floor + unit * np.sinh(mean)).tolist(), strict=True)
+            return Found(tried, {design: npv for design, npv in guesses if design not in tried})
+        design = max(untried, key=lambda one: hope[choices.index(one)])
+        tried[design] = value_of(design)
+
+
+def _places(choices: list[Design]) -> Floats:
+    sizes = np.array(choices)
+    panels = 2 * sizes[:, 2] / (sizes[:, 2].max() or 1.0)
+    places = np.column_stack([np.log2(sizes[:, :2]), panels])
+    return places - places.mean(axis=0)
+
+
+def _openers(places: Floats, floor: Floats) -> list[int]:
+    """A small, a large and a slow battery with the panels that are best alone, and one without."""
+    panels = places[np.argmax(floor), 2]
+    aims = [(-1, -0.5, panels), (0.7, 0.7, panels), (0, -1, panels), (0, 0, -np.sign(panels) / 2)]
+    return list(dict.fromkeys(int(np.argmin(((places - aim) ** 2).sum(axis=1))) for aim in aims))
+
+
+def _fitted(places: Floats, rows: list[int], values: Floats) -> tuple[Floats, Floats]:
+    """The mean and standard deviation at every place, under the likeliest of a few kernels."""
+    seen, level = places[rows], values.mean()
+    values = values - level
+
+    def kernel(others: Floats, lengths: tuple[float, ...], spread: float) -> Floats:
+        apart = np.sqrt(5 * (((others[:, None] - seen) / lengths) ** 2).sum(axis=2))
+        matern = (1 + apart + apart**2 / 3) * np.exp(-apart)
+        return spread**2 * matern + 1.0 + 0.25 * others @ seen.T
+
+    def own(lengths: tuple[float, ...], spread: float) -> Floats:
+        return kernel(seen, lengths, spread) + _NOISE**2 * np.eye(len(rows))
+
+    def surprise(shape: tuple[tuple[float, ...], float]) -> float:
+        matrix = own(*shape)
+        return float(values @ np.linalg.solve(matrix, values) + np.linalg.slogdet(matrix)[1])
+
+    lengths, spread = min(product(product(_LENGTHS, repeat=3), _SPREADS), key=surprise)
+    cross = kernel(places, lengths, spread)
+    weights = np.linalg.solve(own(lengths, spread), cross.T).T
+    prior = spread**2 + 1.0 + 0.25 * (places**2).sum(axis=1)
+    variance = np.maximum(prior - (weights * cross).sum(axis=1), 0.0)
+    return level + weights @ values, np.sqrt(variance + _NOISE**2)

@@ -1,0 +1,139 @@
+"""The search of `hems size` against a brute-force grid, and against EMHASS's time for one year.
+
+    python scripts/bench_size.py DATA [--store DIR] [--only grid|time]
+
+The grid simulates every design of an hourly home once. A simulated year does not depend on the
+equipment's prices, so the search is then replayed on those years under many prices, and is charged
+for each year that it asks for. Times are CPU time.
+"""
+
+import argparse
+import os
+import pickle
+import sys
+import time
+from itertools import product
+from pathlib import Path
+
+from bench_peers import EMHASS, case_of
+from peers.emhass_peer import environment, run_emhass
+
+from hems.errors import HemsError
+from hems.readers.settings_file import load_settings
+from hems.report.tables import Cell, Table, show
+from hems.settings import Settings
+from hems.studies.sizing.designs import Design, designs
+from hems.studies.sizing.life import BatteryYear, Lifetime
+from hems.studies.sizing.money import with_prices
+from hems.studies.sizing.study import Appraisal, size
+from hems.studies.sizing.year import sample_year
+
+GRID = {
+    "tariff.export": 0.05,
+    "sizing.pv.owned": False,
+    "sizing.battery.capacities_kwh": [3, 5, 7.5, 10, 13, 16, 20],
+    "sizing.battery.powers_kw": [1, 2, 3, 5],
+    "sizing.pv.sizes_kw": [1, 2, 3, 4, 6],
+}
+BATTERY_PRICES = (1.0, 0.6, 0.45, 0.3, 0.15)  # as shares of the defaults
+PV_PRICES = (1.0, 0.7, 0.4)
+
+
+class Replay(Lifetime):
+    """Takes its years from the grid's, and counts them as its own."""
+
+    known: dict[tuple[Design, int, int, float], BatteryYear]
+
+    def _run(self, *key: object) -> BatteryYear:
+        return self.runs.setdefault(key, self.known[key])
+
+
+def priced(settings: Settings, choices: list[Design], battery: float, pv: float) -> Settings:
+    sizing, keys = with_prices(settings.sizing, "USD", choices)
+    tree = sizing.model_dump()
+    for _, part, key in (name.split(".") for name in keys):
+        tree[part][key] *= battery if part == "battery" else pv
+    return settings.changed(sizing=tree)
+
+
+def against_grid(args: argparse.Namespace) -> bool:
+    settings = load_settings(args.data / "cases" / "citylearn.yaml", GRID)
+    year = sample_year(settings)
+    choices, grid = designs(settings.sizing, year), Lifetime(settings, year)
+    if args.years_file and args.years_file.exists():
+        grid.runs = pickle.loads(args.years_file.read_bytes())
+    for number, design in enumerate(choices):
+        if number % 20 == 0:
+            print(f"Brute force: design {number + 1} of {len(choices)}", file=sys.stderr)
+        grid.interpolated(design)
+    if args.years_file:
+        args.years_file.write_bytes(pickle.dumps(grid.runs))
+
+    check_runs = settings.sizing.years - 1  # the first year is the search's
+    rows: list[list[Cell]] = []
+    gaps, runs = [], []
+    for battery, pv in product(BATTERY_PRICES, PV_PRICES):
+        sizing = priced(settings, choices, battery, pv).sizing
+        values = {d: Appraisal(grid, sizing, choices).cash(d).npv for d in choices}
+        optimum = max(values, key=values.__getitem__)
+        replay = Replay(settings, year)
+        replay.known = grid.runs
+        best = Appraisal(replay, sizing, choices).search().best
+        gaps.append((values[optimum] - values[best]) / (values[optimum] or 1.0))
+        runs.append(len(replay.runs))
+        found = "the same" if best == optimum else str(best)
+        rows.append([battery, pv, str(optimum), values[optimum], found, 100 * gaps[-1], runs[-1]])
+    columns = ["Battery\nprice", "PV\nprice", "Optimum", "NPV", "Found", "Short\n%", "Runs"]
+    show(Table(f"{len(choices)} designs, {len(grid.runs)} simulated years", columns, rows))
+    most, with_check = max(runs) / len(grid.runs), (max(runs) + check_runs) / len(grid.runs)
+    met = verdict(max(gaps) <= 0.01, f"at worst {max(gaps):.2%} short of the optimum (1%)")
+    text = f"at most {most:.1%} of the runs (20%); {with_check:.1%} with the check of every year"
+    return verdict(most <= 0.2, text) and met
+
+
+def against_emhass(args: argparse.Namespace) -> bool:
+    settings = load_settings(args.data / "cases" / "pecan.yaml")
+    began = time.process_time()
+    summary = size(settings)
+    cpu_s = time.process_time() - began
+    check, runs = summary["interpolation"], summary["runs"]
+    print(
+        f"A whole search of {len(summary['designs'])} designs on a 15-minute year: "
+        f"{runs['search']} runs and {runs['check']} to check, in {cpu_s:.0f} s. Interpolating was "
+        f"{check['error']:+.2f} off a net present value of {check['npv_every_year']:.2f}."
+    )
+    if args.without_emhass:
+        return True
+    python = environment(args.store / "emhass-env")
+    emhass_s = run_emhass(case_of(settings), python, args.store, reuse=True).cpu_s
+    text = f"{emhass_s / cpu_s:.1f} times as fast as {EMHASS}'s {emhass_s:,.0f} s for one size (1)"
+    return verdict(cpu_s < emhass_s, text)
+
+
+def verdict(met: bool, text: str) -> bool:
+    print(f"{'Met' if met else 'MISSED'}: {text}", flush=True)
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add = parser.add_argument
+    add("data", type=Path, help="the reference data folder")
+    add("--only", choices=("grid", "time"), help="one of the two halves")
+    store = Path.home() / ".cache" / "hems-peers"
+    add("--store", type=Path, default=store, metavar="DIR", help="as in bench_peers.py")
+    add("--without-emhass", action="store_true", help="its year takes half an hour if not stored")
+    add("--years-file", type=Path, help="keep the grid's years here; delete it when auto changes")
+    args = parser.parse_args()
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    halves = {"grid": against_grid, "time": against_emhass}
+    results = [run(args) for name, run in halves.items() if args.only in (None, name)]
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except HemsError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_code)
