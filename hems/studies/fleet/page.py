@@ -1,0 +1,168 @@
+"""The summary of `hems fleet`, in words, tables and charts."""
+
+from typing import Any
+
+import numpy as np
+
+from hems.report.assumptions import assumptions, describe
+from hems.report.charts import Chart, Series
+from hems.report.page import Page
+from hems.report.tables import Cell, Table, money
+from hems.settings import Settings
+from hems.studies.fleet.results import Fleet
+from hems.studies.fleet.summary import comparable_savings
+from hems.timeline import DAY_S
+
+Row = dict[str, Any]
+
+FAILURES_SHOWN = 20
+
+
+def fleet_page(source: str, tariffs: dict[str, Settings], summary: Row, fleet: Fleet) -> Page:
+    settings, lead = next(iter(tariffs.values())), _leading(summary)
+    figures = {
+        "Homes": f"{summary['homes']:,}",
+        "Median saving": money(lead["saving"]["median"], summary["currency"]),
+        "Peak without batteries": _kw(summary["without_batteries"]),
+        f"Peak under {lead['strategy']}": _kw(lead["coincident_peak"]),
+    }
+    savings, peaks = tables(summary)
+    blocks = [savings, _spread(summary, fleet), peaks, *_feeder_charts(summary, fleet)]
+    if failed := summary["failed"]:
+        # A report is for sharing, so it names no folder.
+        rows = [[row["home"], _without_folder(row)] for row in failed[:FAILURES_SHOWN]]
+        note = "summary.json lists them all." * (len(failed) > FAILURES_SHOWN)
+        blocks.append(Table("Homes that could not be run", ["Home", "Why"], rows, note))
+    said = assumptions(settings) | {"Data": f"{source}; {settings.timezone} time"}
+    if len(tariffs) > 1:
+        del said["Tariff"]
+        said |= {f"Tariff {name}": describe(one.tariff) for name, one in tariffs.items()}
+    if settings.fleet.homes:
+        said["Own settings"] = f"Of the homes, {len(settings.fleet.homes):,} differ from these."
+    return Page("A fleet of homes", answer(summary), figures, blocks, said, summary["notes"])
+
+
+def _without_folder(failure: Row) -> str:
+    place, colon, problem = failure["error"].partition(": ")
+    return place.rpartition("/")[2] + colon + problem
+
+
+def answer(summary: Row) -> list[str]:
+    """The headline first."""
+    lead, currency, before = _leading(summary), summary["currency"], summary["without_batteries"]
+    saving, homes = lead["saving"], summary["homes"]
+    said = [
+        f"Under {_label(summary, lead)}, the median of {homes:,} home{'s' * (homes > 1)} saves "
+        f"{money(saving['median'], currency)} in {summary['days']:,.0f} days.",
+        f"Eight in ten save from {saving['p10']:,.2f} to {money(saving['p90'], currency)}. "
+        f"Without batteries, they peak together at {_kw(before)}, on {_when(before)}.",
+    ]
+    for row in summary["results"]:
+        peak, label = row["coincident_peak"], _label(summary, row)
+        if row["feeder_limit"]:
+            free = _unlimited(summary, row)
+            lost = free["saving"]["mean"] - row["saving"]["mean"]
+            said.append(
+                f"The feeder limit takes the peak under {_label(summary, free)} from "
+                f"{_kw(free['coincident_peak'])} to {_kw(peak)}, and "
+                f"{'costs' if lost >= 0 else 'saves'} a home {money(abs(lost), currency)}."
+            )
+        elif row["new_peak"]:
+            fix = " --feeder-limit past would remove it." * (summary["feeder_limit_kw"] is None)
+            said.append(
+                f"Under {label}, {peak['homes_charging']:,} of the batteries charge at once and "
+                f"make a new peak of {_kw(peak)} on {_when(peak)}.{fix}"
+            )
+        elif row is lead:
+            said.append(f"Under {label} they peak at {_kw(peak)}: charging makes no new peak.")
+    if failed := len(summary["failed"]):
+        said.append(f"{failed:,} more could not be run.")
+    return said
+
+
+def tables(summary: Row) -> tuple[Table, Table]:
+    results, before = summary["results"], summary["without_batteries"]
+    keys = ("min", "p10", "median", "mean", "p90", "max", "homes_worse_off")
+    savings = Table(
+        f"Savings of a home in {summary['days']:,.0f} days, {summary['currency']}",
+        ["Strategy", "Least", "10%", "Median", "Mean", "90%", "Most", "Homes\nworse off"],
+        [[_label(summary, row), *(row["saving"][key] for key in keys)] for row in results],
+    )
+    rows: list[list[Cell]] = [["no batteries", before["kw"], _when(before), None, None, None]]
+    for row in results:
+        peak, charging = row["coincident_peak"], row["charging_peak"]
+        while_charging = (
+            [charging["kw"], _when(charging), charging["homes_charging"]]
+            if charging
+            else [None] * 3
+        )
+        rows.append([_label(summary, row), peak["kw"], _when(peak), *while_charging])
+    columns = ["Strategy", "Peak\nkW", "At", "While\ncharging", "At", "Homes\ncharging"]
+    note = "The second peak is the highest at a time when the batteries add to the feeder's load."
+    return savings, Table("The feeder's coincident peak", columns, rows, note)
+
+
+def _spread(summary: Row, fleet: Fleet) -> Chart:
+    shares = np.linspace(0, 100, 101)
+    series = [
+        Series(_label(summary, row), shares, np.percentile(comparable_savings(case), shares))
+        for row, case in zip(summary["results"], fleet.cases, strict=True)
+    ]
+    return Chart("The spread of savings", series, "Homes that save less, %", summary["currency"])
+
+
+def _feeder_charts(summary: Row, fleet: Fleet) -> list[Chart]:
+    line, covered = fleet.timeline, fleet.shared["homes"] > 0
+    loads = {"no batteries": fleet.shared["without_batteries_kw"]}
+    for row, case in zip(summary["results"], fleet.cases, strict=True):
+        loads[_label(summary, row)] = case.series["grid_kw"]
+    loads = {name: np.where(covered, kw, np.nan) for name, kw in loads.items()}
+    highest = line.time(int(np.nanargmax(list(loads.values())) % len(line)))
+    around = slice(line.index(highest - DAY_S), line.index(highest + DAY_S))
+    minutes, slot = np.unique(line.minute[covered], return_inverse=True)
+
+    def drawn(name: str, x: Any, kw: Any) -> Series:
+        return Series(
+            name, x, kw, *(("area", "load") if name == "no batteries" else ("line", None))
+        )
+
+    days = [drawn(name, line[around], kw[around]) for name, kw in loads.items()]
+    if fleet.limit_kw is not None:
+        days.append(Series("limit", line[around], fleet.limit_kw[around], "dashed", "load"))
+    usual = [
+        drawn(name, minutes / 60, np.bincount(slot, kw[covered]) / np.bincount(slot))
+        for name, kw in loads.items()
+    ]
+    return [
+        Chart("The feeder around its highest peak", days, "", "kW"),
+        Chart("The feeder's mean day", usual, "Hour", "kW"),
+    ]
+
+
+def _leading(summary: Row) -> Row:
+    """The case with the lowest bills, among those that see only the past if there are any."""
+    free = [row for row in summary["results"] if not row["feeder_limit"]]
+    return min(free, key=lambda row: (row["foresight"], row["total"]))
+
+
+def _unlimited(summary: Row, limited: Row) -> Row:
+    same = ("strategy", "tariff")
+    return next(row for row in summary["results"] if all(row[k] == limited[k] for k in same))
+
+
+def _label(summary: Row, row: Row) -> str:
+    several = len({other["tariff"] for other in summary["results"]}) > 1
+    return (
+        row["strategy"]
+        + " (looks ahead)" * row["foresight"]
+        + f" on {row['tariff']}" * several
+        + ", limited" * row["feeder_limit"]
+    )
+
+
+def _kw(peak: Row) -> str:
+    return f"{peak['kw']:,.1f} kW"
+
+
+def _when(peak: Row) -> str:
+    return peak["at"][:16].replace("T", " ")
