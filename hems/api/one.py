@@ -1,0 +1,116 @@
+"""One home.
+
+`readings` is a DataFrame, a Series or a meter file's path; without it, the settings' own file.
+`settings` is a settings file, and any further keyword changes the setting of that name.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from hems.api import frames
+from hems.api.inputs import File, Readings, Tariffs, inputs, names
+from hems.control import comparison, simulation
+from hems.readers.home import read_home
+
+_USUAL_STRATEGIES = ("none", "self-consumption", "auto", "perfect")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    ledger: pd.DataFrame = field(repr=False)  # a row for each interval
+    months: pd.DataFrame  # a row for each billing period
+    summary: dict[str, Any] = field(repr=False)  # as in summary.json
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    best: pd.Series  # every size is 0 if the answer is to buy nothing
+    designs: pd.DataFrame = field(repr=False)  # every choice, the best first
+    years: pd.DataFrame = field(repr=False)  # the best one's money in and out
+    summary: dict[str, Any] = field(repr=False)
+
+
+def read_meter(
+    readings: Readings | None = None, /, *, settings: File | None = None, **changes: Any
+) -> pd.DataFrame:
+    """`load_kw`, `pv_kw` and `quality` for each interval, with the gaps filled."""
+    with inputs(readings, settings, changes) as given:
+        home = read_home(given.settings())
+    return frames.noted(frames.profile_frame(home.profile), home.notes)
+
+
+def simulate(
+    readings: Readings | None = None, /, *, settings: File | None = None, **changes: Any
+) -> Simulation:
+    """Run the home under its strategy.
+
+    >>> hems.simulate(frame, tariff="cardwell", battery={"capacity_kwh": 10}).months
+    """
+    with inputs(readings, settings, changes) as given:
+        result = simulation.simulate(given.settings())
+    summary = result.summary
+    return Simulation(frames.ledger_frame(result.ledger), frames.months_frame(summary), summary)
+
+
+def bill(
+    readings: Readings | None = None, /, *, settings: File | None = None, **changes: Any
+) -> pd.DataFrame:
+    """The bill of the home as it is, without a battery: a row for each billing period."""
+    months = simulate(readings, settings=settings, **changes | {"strategy": "none"}).months
+    return months.drop(columns=["total_without_battery", "saving", "charge_kwh", "discharge_kwh"])
+
+
+def compare(
+    readings: Readings | None = None,
+    /,
+    *,
+    strategies: Iterable[str] | None = None,
+    tariffs: Tariffs | None = None,
+    settings: File | None = None,
+    **changes: Any,
+) -> pd.DataFrame:
+    """A row for each strategy, or with `tariffs` for each tariff and strategy.
+
+    With `perfect` among the strategies, `share` is each one's part of the possible saving.
+    """
+    chosen = None if strategies is None else names(strategies, "strategies")
+    with inputs(readings, settings, changes) as given:
+        variants = {"": given.settings()} if tariffs is None else given.by_tariff(tariffs)
+        summaries = []
+        for tariff, own in variants.items():
+            usual = _USUAL_STRATEGIES if tariffs is None else [own.strategy]
+            results = comparison.compare_strategies(own, read_home(own), chosen or usual)
+            summaries += [result.summary | {"tariff": tariff} for result in results]
+    frame = frames.results_frame(
+        summaries, ["strategy"] if tariffs is None else ["tariff", "strategy"]
+    )
+    frame["currency"] = [summary["currency"] for summary in summaries]
+    return frame
+
+
+def size(
+    readings: Readings | None = None,
+    /,
+    *,
+    settings: File | None = None,
+    progress: Callable[[float], None] | None = None,
+    **changes: Any,
+) -> Sizing:
+    """The battery and panels that are worth most over their life. `progress` is told 0 to 1.
+
+    >>> hems.size(frame, sizing={"battery": {"price_per_kwh": 300}}).best
+    """
+    from hems.studies.sizing import study
+
+    with inputs(readings, settings, changes) as given:
+        summary = study.size(given.settings(), progress)
+    best = dict(summary["best"])
+    backup = best.pop("backup_hours")
+    best["backup_hours"] = backup["from_full"] if backup else 0.0
+    del best["simulated"]
+    designs = pd.DataFrame(summary["designs"]).sort_values("npv", ascending=False, kind="stable")
+    years = pd.DataFrame(summary["years"]).set_index("year")
+    return Sizing(pd.Series(best, dtype=float), designs.reset_index(drop=True), years, summary)
