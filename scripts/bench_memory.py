@@ -49,7 +49,7 @@ def main() -> None:
 
 def visit(page: str) -> None:
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    for path in ("",):
+    for path in ("", "api/status", "api/timeline", "metrics"):
         with direct.open(page + path, timeout=60.0) as answer:
             answer.read()
 

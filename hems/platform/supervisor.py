@@ -103,16 +103,23 @@ def _kill_group(leader: int) -> None:
         os.killpg(leader, signal.SIGKILL)
 
 
-def _environment() -> dict[str, str]:
-    home, identity = os.environ["VOLTTRON_HOME"], os.environ["AGENT_VIP_IDENTITY"]
-    unless_set = {
+def unless_set(volttron_home: str) -> dict[str, str]:
+    """The agents' environment, where the platform's own says nothing."""
+    return {
         # A service's user often has no home folder for the compiled code.
-        "NUMBA_CACHE_DIR": f"{home}/hems/.cache",
+        "NUMBA_CACHE_DIR": f"{volttron_home}/hems/.cache",
+        # Each of these would hold memory for speed that an agent has no use for.
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
+        "MALLOC_ARENA_MAX": "1",
+        "ARROW_DEFAULT_MEMORY_POOL": "system",
     }
+
+
+def _environment() -> dict[str, str]:
+    home, identity = os.environ["VOLTTRON_HOME"], os.environ["AGENT_VIP_IDENTITY"]
     credentials = {"AGENT_CREDENTIALS": f"{home}/credentials_store/{identity}.json"}
-    return unless_set | dict(os.environ) | credentials
+    return unless_set(home) | dict(os.environ) | credentials
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -33,7 +34,6 @@ _HOME = {
     "live.tick_s": 1,
     "live.stale_s": 8,
     "live.revert_s": 10,
-    "dashboard.port": 0,
 }
 
 
@@ -48,19 +48,32 @@ def every_agent() -> dict[str, Any]:
     }
 
 
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
 class House:
     def __init__(self, rig: Rig, driver: str, speed: float, name: str = "home") -> None:
         self.folder = rig.folder / f"{name}-house"
         self._rig, self._name, self._driver = rig, name, driver
         # The bundled meter file, where the platform's user can read it.
         meter = next(rig.packages.glob("hems/bundled/data/synthetic-home.csv"))
-        self._base = {"name": name, "data.file": str(meter), **_HOME}
+        self._base = {
+            "name": name,
+            "data.file": str(meter),
+            "dashboard.port": _free_port(),
+            **_HOME,
+        }
         device_file = rig.folder / f"{name}-device.yaml"
         device_file.write_text(settings_yaml(load_settings(DEFAULT_SETTINGS, self._base | _DEVICE)))
         self._start(
             "--settings", device_file, "--port", 0, "--speed", speed, "--start", "2018-07-02"
         )
-        wait_for((self.folder / "settings.yaml").exists, "the simulated house")
+        ready = (self.folder / "settings.yaml").exists
+        wait_for(lambda: ready() or self.process.poll() is not None, "the simulated house")
+        if not ready():
+            raise RuntimeError((rig.folder / "house.log").read_text())
         self._devices = load_settings(self.folder / "settings.yaml").devices
 
     def __enter__(self) -> Self:

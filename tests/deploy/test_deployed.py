@@ -1,12 +1,12 @@
-"""One home, deployed on a real platform over Modbus. Each test leaves it well."""
+"""One home, deployed on a real platform over Modbus. Each test but the last leaves it well."""
 
 import json
 import os
 import shutil
-from pathlib import Path
 
 import psutil
 import pytest
+from deploy.platforms import PATIENT, device_path, footprint, neighbour, was_handed_back
 from soaking import audit
 from soaking.house import House
 from soaking.recovery import wait_until_well
@@ -14,16 +14,16 @@ from soaking.rig import Rig, is_alive, wait_for
 
 BATTERY, LOAD = "hems.home.battery.live", "hems.home.load.live"
 AGENTS = {f"hems.home.{role}.live" for role in ("load", "pv", "grid", "battery", "data")}
-# Slack for a busy machine.
-PATIENT = {"live.tick_s": 2, "live.stale_s": 30, "live.revert_s": 40, "strategy": "tou"}
 
 
 @pytest.fixture(scope="module")
 def site():
     with Rig() as rig, House(rig, "modbus", speed=60) as house:
         rig.start()
+        assert rig.run("vctl", "auth", "add", "neighbour").returncode == 0
+        clean = footprint(rig)
         rig.hems("deploy", "--settings", house.settings_file(PATIENT))
-        yield rig, house
+        yield rig, house, clean
 
 
 @pytest.fixture
@@ -48,19 +48,6 @@ def journal(rig):
 
 def pids(rig):
     return {name: rig.agent(name).pid for name in AGENTS}
-
-
-def neighbour(rig, *steps):
-    assert rig.run("vctl", "auth", "add", "neighbour").returncode == 0
-    script = shutil.copy(Path(__file__).with_name("neighbour.py"), rig.folder)
-    os.chmod(script, 0o644)
-    done = rig.run("python", script, json.dumps(steps))
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
-
-
-def device_path(house):
-    return f"hems/home/modbus-127_0_0_1-{house.settings().devices.battery.port}-1"
 
 
 def test_status_and_vctl_list_every_agent_as_running(rig):
@@ -187,6 +174,23 @@ def test_new_settings_take_effect_without_a_restart(rig, house):
     assert "backup_reserve: 0.35" in rig.run("vctl", "config", "get", BATTERY, "settings").stdout
 
 
+def test_bad_settings_stored_with_vctl_are_refused_until_a_deploy_replaces_them(rig, house):
+    version = status(rig)[1]["homes"][0]["state"]["settings_version"]
+    bad = house.settings_file(PATIENT)
+    bad.write_text(bad.read_text().replace("capacity_kwh: 8", "capacity_kwh: -8"))
+    assert rig.run("vctl", "config", "store", BATTERY, "settings", bad, "--raw").returncode == 0
+
+    def refused():
+        code, found = status(rig)
+        state = found["homes"][0]["state"]
+        return code == 1 and state and "settings" in state["alerts"] and state
+
+    state = wait_for(refused, "the refusal")
+    assert "capacity_kwh" in state["alerts"]["settings"] and state["settings_version"] == version
+    rig.hems("deploy", "--settings", house.settings_file(PATIENT))
+    wait_until_well(rig)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
@@ -197,7 +201,7 @@ def test_new_settings_take_effect_without_a_restart(rig, house):
     ],
 )
 def test_a_bad_deployment_is_refused_and_changes_nothing(site, flags, cause):
-    rig, house = site
+    rig, house, _ = site
     store = rig.home / "configuration_store" / f"{BATTERY}.store"
     before = store.read_bytes()
     done = rig.run("hems", "deploy", "--settings", house.settings_file(PATIENT), *flags)
@@ -207,7 +211,7 @@ def test_a_bad_deployment_is_refused_and_changes_nothing(site, flags, cause):
 
 @pytest.mark.skipif(os.getuid() != 0, reason="only root deploys for another user")
 def test_a_file_that_the_agents_cannot_read_is_named(site, tmp_path):
-    rig, house = site
+    rig, house, _ = site
     private = shutil.copy(house.settings().data.file, tmp_path)
     os.chmod(private, 0o600)
     flags = ["--settings", house.settings_file(PATIENT), "--data", private]
@@ -230,3 +234,14 @@ def test_a_replay_of_the_same_name_runs_beside_the_live_home(rig):
     flags = ["--strategy", "tou", "--start", "2018-01-01", "--end", "2018-01-03", "--json"]
     assert json.loads(rig.hems("run", *flags))["intervals"] == 192
     assert min(journal(rig)) > 1530000000  # none of January got into the live ledger
+
+
+def test_undeploy_hands_the_battery_back_and_leaves_only_the_records(rig, site):
+    _, house, clean = site
+    rows = journal(rig)
+    wait_for(lambda: not house.state()["own_mode"], "a forced battery")
+    rig.hems("undeploy")
+    wait_for(lambda: was_handed_back(house), "the battery's own mode")
+    assert footprint(rig) == clean and len(rig.processes()) == 1
+    assert rows.items() <= journal(rig).items()
+    assert audit.historian_rows(rig.home, "home", "load_kw")

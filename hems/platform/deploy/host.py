@@ -21,6 +21,7 @@ import psutil
 from hems.errors import HemsError, InputError
 from hems.platform.instance import JoinedPlatform
 from hems.platform.processes import POLL_S, Account
+from hems.platform.supervisor import unless_set
 
 CONTROL, AUTH, STORE = "platform.control", "platform.auth", "platform.config_store"
 RECORDS = "hems"  # the config store in which deploy keeps its own notes
@@ -99,7 +100,7 @@ class Host:
         lines = (done.stdout + done.stderr).strip().splitlines() or ["no message"]
         return f"vctl ended with code {done.returncode}: {lines[-1]}" if done.returncode else None
 
-    def python(self, *args: str) -> subprocess.CompletedProcess[str]:
+    def python(self, *args: str, within_s: float = WITHIN_S) -> subprocess.CompletedProcess[str]:
         """Run hems's Python as the platform's user."""
         try:
             return subprocess.run(
@@ -108,7 +109,7 @@ class Host:
                 capture_output=True,
                 text=True,
                 errors="replace",
-                timeout=WITHIN_S,
+                timeout=within_s,
                 **self._as_its_user(),
             )
         except PermissionError:
@@ -208,7 +209,8 @@ class Host:
 
     def _as_its_user(self) -> dict[str, Any]:
         # Agents get the platform's environment, so what works only by PYTHONPATH must not pass.
-        env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+        env = unless_set(str(self.home)) | dict(os.environ)
+        env.pop("PYTHONPATH", None)
         env["VOLTTRON_HOME"] = str(self.home)
         if os.getuid() != 0:
             return {"env": env, "cwd": self.home}

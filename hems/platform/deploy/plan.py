@@ -74,6 +74,8 @@ def make_plan(
     before = others.pop(settings.name, None)
     if dashboard is None:
         dashboard = before is not None and Role.DASHBOARD in before.roles
+    if dashboard and not settings.dashboard.port:
+        raise InputError("dashboard.port: a deployed dashboard needs a fixed port. Choose one.")
     usual = before.folder if before else volttron_home / "hems" / settings.name
     roles = roles_for(settings, dashboard=dashboard, live=True)
     home = DeployedHome(settings.name, out.resolve() if out else usual, tuple(roles))

@@ -1,21 +1,27 @@
-"""Check a home's settings and folder as the user that its agents will run as.
+"""Check a home's settings and folder as the user that its agents will run as, and warm up.
 
 python -m hems.platform.deploy.probe SETTINGS_FILE FOLDER
 """
 
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
+from hems.control.live.advice import Question
 from hems.control.live.checks import check_live
+from hems.control.live.planner import Planner
+from hems.control.live.prices import bare_tariff
+from hems.control.live.store import Store
 from hems.errors import HemsError, InputError
 from hems.readers.settings_file import load_settings
+from hems.settings import Settings
 
 
 def main() -> None:
     settings_file, folder = map(Path, sys.argv[1:])
     try:
-        check_live(load_settings(settings_file))
+        check_live(settings := load_settings(settings_file))
         if folder.exists() and not os.access(folder, os.W_OK | os.X_OK):
             raise PermissionError
     except PermissionError as error:
@@ -25,6 +31,17 @@ def main() -> None:
     except HemsError as error:
         print(error)
         sys.exit(InputError.exit_code)
+    with suppress(Exception):  # the home itself reports a strategy that fails
+        _rehearse(settings, settings_file.with_name("no-journal"))
+
+
+def _rehearse(settings: Settings, journal: Path) -> None:
+    """Compile the strategy here: the planner would keep the memory that this takes."""
+    planner, step_s = Planner(Store(journal)), settings.live.step_s
+    first = int(settings.devices.now() // step_s) * step_s
+    series = list(bare_tariff(settings).series)
+    for start in (first, first + step_s):
+        planner.answer(Question(settings, series, start, 1.0, 0.0, 0.5, 0.2, 0.1))
 
 
 if __name__ == "__main__":

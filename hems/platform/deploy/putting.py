@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import shutil
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -25,6 +26,7 @@ UP_WITHIN_S = 300.0
 # A complaint about earlier settings stands until the agent has read the new ones.
 _STALE_COMPLAINT_S = 45.0
 _ASK_EVERY_S = 0.5
+_CHECK_WITHIN_S = 1200.0  # a small machine compiles slowly
 
 
 def deploy(host: Host, plan: Plan, say: Callable[[str], None]) -> None:
@@ -33,6 +35,7 @@ def deploy(host: Host, plan: Plan, say: Callable[[str], None]) -> None:
         plan.write_files(files)
         for path in (files, *files.rglob("*")):
             os.chown(path, host.account.uid, -1)
+        say("Checking the settings, and compiling the strategy")
         _check(host, plan, files)
         with host.turn():
             _Deployment(host, plan, files, say).run()
@@ -42,13 +45,18 @@ def deploy(host: Host, plan: Plan, say: Callable[[str], None]) -> None:
 
 def _check(host: Host, plan: Plan, files: Path) -> None:
     launcher.check_can_install(host)
-    probe = host.python(
-        "-m", "hems.platform.deploy.probe", str(files / "settings.yaml"), str(plan.home.folder)
-    )
+    module, paths = "hems.platform.deploy.probe", (files / "settings.yaml", plan.home.folder)
+    try:
+        probe = host.python("-m", module, *map(str, paths), within_s=_CHECK_WITHIN_S)
+    except subprocess.TimeoutExpired:
+        raise HemsError(f"The settings took over {_CHECK_WITHIN_S:.0f} s to check.") from None
     if probe.returncode == InputError.exit_code:
         raise InputError(f"The agents run as {host.account.name}. {probe.stdout.strip()}")
-    if probe.returncode:
+    if probe.returncode and host.python("-c", "import hems, volttron.client").returncode:
         raise host.unreadable()
+    if probe.returncode:
+        cause = (probe.stderr.strip().splitlines() or ["it was killed"])[-1]
+        raise HemsError(f"The check of the settings as {host.account.name} failed: {cause}")
 
 
 class _Deployment:
