@@ -19,6 +19,16 @@ def _flag(name: str, metavar: str, text: str) -> Any:
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
+HomeId = Annotated[str | None, _flag("--home", "ID", "One home of a file with many.")]
+TariffName = Annotated[
+    str | None, _flag("--tariff", "FILE|PRESET", "A tariff file, URDB JSON, or a preset.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    _flag("--set", "KEY=VALUE", "Any setting, as battery.capacity_kwh=10. Repeatable."),
+]
+
+
 @dataclass(frozen=True)
 class Options:
     settings_file: Annotated[
@@ -26,19 +36,14 @@ class Options:
         _flag("--settings", "FILE", "Default: ./settings.yaml, or else the packaged one."),
     ] = None
     data: Annotated[Path | None, _flag("--data", "FILE", "The meter file.")] = None
-    home: Annotated[str | None, _flag("--home", "ID", "One home of a file with many.")] = None
-    tariff: Annotated[
-        str | None, _flag("--tariff", "FILE|PRESET", "A tariff file, URDB JSON, or a preset.")
-    ] = None
+    home: HomeId = None
+    tariff: TariffName = None
     strategy: Annotated[
         str | None, _flag("--strategy", "NAME", "auto, mpc, peak-shaving, tou, none, perfect...")
     ] = None
     start: Annotated[str | None, _flag("--start", "DATE", "The first local date.")] = None
     end: Annotated[str | None, _flag("--end", "DATE", "The local date to stop before.")] = None
-    assignments: Annotated[
-        list[str] | None,
-        _flag("--set", "KEY=VALUE", "Any setting, as battery.capacity_kwh=10. Repeatable."),
-    ] = None
+    assignments: Assignments = None
     out: Annotated[
         Path | None, _flag("--out", "DIR", "A folder for the results and an HTML report.")
     ] = None

@@ -1,6 +1,7 @@
 """Reading and writing settings.yaml."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -34,12 +35,17 @@ def load_settings(
     overrides = overrides or {}
     if "tariff" not in overrides:
         _expand_tariff(tree, path.parent)
-    for key, value in overrides.items():
-        _assign(tree, key, anchor_paths(value, Path.cwd(), key.rpartition(".")[2]))
-        _expand_tariff(tree, Path())
+    _override(tree, overrides)
     if "tariff" not in tree:
         raise InputError(f"{path}: there is no tariff. Add a `tariff` section, or pass --tariff.")
     return validated(Settings, tree, f"{path} (with overrides)" if overrides else str(path))
+
+
+def settings_from(values: Mapping[str, Any], where: str) -> Settings:
+    """Settings from dotted keys alone, applied in order. `where` names them in an error."""
+    tree: dict[str, Any] = {}
+    _override(tree, values)
+    return validated(Settings, tree, where)
 
 
 def settings_yaml(settings: Settings) -> str:
@@ -49,6 +55,12 @@ def settings_yaml(settings: Settings) -> str:
     for name in ("data", "pv", "tariff", "devices"):
         tree[name] = _tree(getattr(settings, name))
     return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)
+
+
+def _override(tree: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    for key, value in overrides.items():
+        _assign(tree, key, anchor_paths(deepcopy(value), Path.cwd(), key.rpartition(".")[2]))
+        _expand_tariff(tree, Path())
 
 
 def _tree(section: Section) -> dict[str, Any]:

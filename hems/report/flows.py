@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from pyarrow import csv, float64
@@ -81,12 +82,17 @@ def duration_chart(flows: Flows) -> Chart:
     return Chart("Load duration", series, "Hours at or above this power", "kW from the grid")
 
 
-def grid_chart(flows: Flows) -> Chart:
+def peaks_chart(flows: Flows) -> Chart:
+    line = flows.timeline
+    firsts = np.flatnonzero(np.diff(line.day, prepend=-1))
+    days = Timeline(int(line.day[0]) * DAY_S, DAY_S, len(firsts), "UTC")
+    kind: Literal["line", "dots"] = "line" if len(firsts) > 1 else "dots"
     series = [
-        Series(name, flows.timeline, kw, "line", colour) for name, kw, colour in _grids(flows)
+        Series(name, days, np.maximum.reduceat(power, firsts), kind, colour)
+        for name, power, colour in _grids(flows)
     ]
-    note = "A long run is thinned for drawing. Every stretch keeps its highest and lowest value."
-    return Chart("The grid over the whole run", series, y_label="kW", note=note)
+    note = "The highest single interval. A demand charge on a longer window sees a lower peak."
+    return Chart("Each day's highest draw from the grid", series, y_label="kW", note=note)
 
 
 def _grids(flows: Flows) -> list[tuple[str, Floats, str]]:

@@ -6,7 +6,7 @@ from hems.control.summary import Summary
 from hems.report.assumptions import assumptions
 from hems.report.bills import PARTS, months_chart
 from hems.report.charts import Chart
-from hems.report.flows import duration_chart, grid_chart, read_flows, week_chart
+from hems.report.flows import duration_chart, peaks_chart, read_flows, week_chart
 from hems.report.page import Page
 from hems.report.tables import Table, cell_text, money, strategy_label, summary_table
 from hems.settings import Settings
@@ -36,7 +36,7 @@ def home_page(settings: Settings, summary: Summary, folder: Path) -> Page:
 
 def run_charts(settings: Settings, summary: Summary, folder: Path) -> list[Chart]:
     flows = read_flows(settings, summary, folder)
-    return [week_chart(flows), months_chart(summary), duration_chart(flows), grid_chart(flows)]
+    return [week_chart(flows), months_chart(summary), duration_chart(flows), peaks_chart(flows)]
 
 
 def dates(summary: Summary) -> str:

@@ -7,6 +7,7 @@ function draw() {
     gridcolor: colour("--rule"),
     zerolinecolor: colour("--soft"),
     automargin: true,
+    ticklabelstandoff: 4,
     fixedrange: touch, // a finger on a chart scrolls the page
     title: { standoff: 8 },
   };

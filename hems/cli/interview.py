@@ -1,0 +1,146 @@
+"""The questions of `hems init`. A wrong answer is explained, and asked for again."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from tzlocal import get_localzone_name
+
+from hems.bundled import DEFAULT_SETTINGS
+from hems.cli.console import say
+from hems.cli.simulate import read_with_progress
+from hems.errors import InputError
+from hems.home.profile import HomeData
+from hems.readers.reading import Doubt
+from hems.readers.settings_file import load_settings, settings_from
+from hems.readers.yaml_file import parse_yaml
+from hems.settings import Settings
+
+_TRIES = 5
+_BATTERY_SHOWN = ("capacity_kwh", "power_kw", "round_trip_efficiency", "soc_min", "backup_reserve")
+
+
+class Interview:
+    """Gathers settings by dotted key. What is `given` is not asked, and wins."""
+
+    def __init__(self, given: dict[str, Any], asking: bool) -> None:
+        self._given, self._asking = given, asking
+        self._example = load_settings(DEFAULT_SETTINGS)
+        battery = self._example.battery
+        self._answers: dict[str, Any] = {
+            "strategy": self._example.strategy,
+            "battery": {key: getattr(battery, key) for key in (*_BATTERY_SHOWN, "grid_charging")},
+            "tariff": self._example.tariff.model_dump(by_alias=True, exclude_unset=True),
+        }
+        self.guesses: dict[str, str] = {}  # by key: what the user should check
+
+    def settings(self) -> Settings:
+        given = {key: self._given[key] for key in sorted(self._given, key=lambda k: "." in k)}
+        unsaid = {key: value for key, value in self._answers.items() if key not in given}
+        if "tariff" in given:
+            unsaid = {key: value for key, value in unsaid.items() if "tariff." not in key}
+        return settings_from(unsaid | given, "settings")
+
+    @property
+    def tariff_name(self) -> str | None:
+        """The preset or file, unless some key of it was changed."""
+        values = self._answers | self._given
+        changed = any(key.startswith("tariff.") for key in values)
+        return values["tariff"] if isinstance(values["tariff"], str) and not changed else None
+
+    def hold(self) -> HomeData:
+        """Ask everything, and return the home as the answers have it read."""
+        self.settings()
+        home = self._home()
+        self._tariff()
+        battery = self._example.battery
+        self._ask("battery.capacity_kwh", "Battery capacity in kWh", f"{battery.capacity_kwh:g}")
+        self._ask("battery.power_kw", "Battery power in kW", f"{battery.power_kw:g}")
+        return home
+
+    def _home(self) -> HomeData:
+        self._answers["data.file"] = self._example.data.file
+        own = self._ask("data.file", "Meter file, or Enter for a synthetic home", parse=_file)
+        if not (own or "data.file" in self._given):
+            self._answers["timezone"] = self._example.timezone
+            self.guesses["data.file"] = "a synthetic home; put your own meter file here"
+        elif "timezone" not in self._given:
+            self._answers["timezone"] = zone = _machine_zone()
+            if not self._ask("timezone", "The home's time zone", zone, str):
+                self.guesses["timezone"] = "this computer's; change it if the home is elsewhere"
+        for _ in range(2 * _TRIES):
+            try:
+                return read_with_progress(self.settings())
+            except Doubt as doubt:
+                if not (self._asking and doubt.setting):
+                    raise
+                say(str(doubt))
+                if not self._ask(doubt.setting, doubt.setting):
+                    raise
+        return read_with_progress(self.settings())
+
+    def _tariff(self) -> None:
+        question = "Tariff: a price per kWh, a file, a preset, or Enter for an example"
+        if not self._ask("tariff", question, parse=_tariff):
+            if "tariff" not in self._given:
+                self.guesses["tariff"] = "an example; put in your own rates"
+        elif isinstance(self._answers["tariff"], dict):
+            self._ask("tariff.currency", "Currency", "USD", str)
+            self._ask("tariff.export", "Paid for each kWh exported: a price, or retail", "none")
+            self._ask("tariff.demand", "Demand charge per kW of the month's peak, if any")
+            self._ask("tariff.fixed", "Fixed charge a month, if any")
+
+    def _ask(
+        self,
+        key: str,
+        question: str,
+        default: str = "",
+        parse: Callable[[str], Any] = lambda text: parse_yaml(text, "the answer"),
+    ) -> bool:
+        """Whether the key got a value here."""
+        before, tries = self._answers, 0
+        while key not in self._given and (text := self._prompt(question, default)):
+            try:
+                self._answers = before | {key: parse(text)}
+                self.settings()
+            except InputError as error:
+                self._answers, tries = before, tries + 1
+                # Answers from a pipe would now be out of step with the questions.
+                if tries == _TRIES or not sys.stdin.isatty():
+                    raise
+                say(str(error))
+            else:
+                return True
+        return False
+
+    def _prompt(self, question: str, default: str) -> str:
+        if not self._asking:
+            return ""
+        print(question + f" [{default}]" * bool(default), end=": ", file=sys.stderr, flush=True)
+        line = sys.stdin.readline()
+        self._asking = bool(line)
+        if not (line and sys.stdin.isatty()):
+            say(line.strip())
+        return line and (line.strip() or default)
+
+
+def _file(text: str) -> Path:
+    path = Path(text.strip("'\"")).expanduser()  # a terminal quotes a file that is dropped on it
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Check the path.")
+    return path
+
+
+def _tariff(text: str) -> str | dict[str, Any]:
+    try:
+        return {"energy": float(text.replace(",", "."))}
+    except ValueError:
+        return text.strip("'\"")
+
+
+def _machine_zone() -> str:
+    try:
+        return (get_localzone_name() or "UTC").removeprefix("Etc/")
+    except (KeyError, ValueError):
+        return "UTC"

@@ -1,0 +1,80 @@
+"""The manual's commands run, and its flags and links exist.
+
+A `hems` line in an sh block is run, page by page, in an empty folder. A yaml or csv block that
+begins with `# NAME` is first written there. A console block shows what needs a user's own files,
+devices or patience, so only its commands and flags are checked.
+"""
+
+import re
+import shlex
+
+import pytest
+from manual import PAGES, PROJECT, blocks
+from support import hems
+from typer.main import get_command
+
+from hems.cli.app import app
+
+
+def commands(text, prompt=""):
+    lines = text.replace("\\\n", " ").splitlines()
+    return [
+        shlex.split(s[len(prompt) :], True)[1:] for s in lines if s.startswith(prompt + "hems ")
+    ]
+
+
+def runnable(page):
+    return any(commands(text) for kind, text in blocks(page) if kind == "sh")
+
+
+def by_name(pages):
+    return pytest.mark.parametrize("page", list(pages), ids=lambda page: page.name)
+
+
+@by_name(filter(runnable, PAGES))
+def test_the_commands_run(page, tmp_path):
+    for kind, text in blocks(page):
+        if kind in ("yaml", "csv") and (named := re.match(rf"# ([\w-]+\.{kind})\n", text)):
+            (tmp_path / named[1]).write_text(text[named.end() :])
+        for words in commands(text) if kind == "sh" else ():
+            done = hems(*words, cwd=tmp_path)
+            assert done.returncode == 0, f"hems {shlex.join(words)}\n{done.stderr}"
+
+
+def test_the_commands_that_are_only_shown_use_real_flags():
+    shown = [words for page in PAGES for _, text in blocks(page) for words in commands(text, "$ ")]
+    assert shown
+    for words in shown:
+        command, rest = get_command(app), list(words)
+        while hasattr(command, "commands"):
+            command = command.commands[rest.pop(0)]
+        known = {flag for p in command.params for flag in (*p.opts, *p.secondary_opts)}
+        assert {word for word in rest if word.startswith("--")} <= known, words
+
+
+@by_name(PAGES)
+def test_links_and_scripts_exist(page):
+    text = page.read_text()
+    for script in re.findall(r"\bscripts/[\w/]+\.(?:py|sh)", text):
+        assert (PROJECT / script).exists()
+    for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_command_has_an_example_in_its_help():
+    groups = [get_command(app)]
+    for group in groups:
+        for name, command in group.commands.items():
+            if hasattr(command, "commands"):
+                groups.append(command)
+            else:
+                assert re.search(rf"Examples?:\s+hems (study )?{name}", command.help), name
