@@ -52,7 +52,7 @@ class Scheduler:
         self._planner = Planner(settings, setup.battery if with_battery else None, self.appliances)
         self._order = by_priority([each.priority for each in self.appliances])
         self._news: list[int] = []
-        self._astray = True
+        self._astray, self._failed = True, False
         self._behind_kwh = [0.0] * len(self.appliances)
         self._needs: list[Need] = []
         self._planned_kw: list[float] = []
@@ -153,8 +153,10 @@ class Scheduler:
             stages = self._outlook.stages(now, cuts, paid_kw)
             self.plan = self._planner.plan(stages, now.soc_kwh)
         except Exception as error:  # nothing that goes wrong stops the home
-            _log.warning("The appliances could not be planned: %r", error)
+            if not self._failed:
+                _log.warning("The appliances could not be planned: %r", error)
             self.plan = None
+        self._failed = self.plan is None
         if self.plan:
             self._announce(stages.slots, self.in_slots(stages.slots).sum(axis=0))
         return self.plan
@@ -187,12 +189,13 @@ class Scheduler:
         self.planned = PlannedLoad(slots, kw)
 
     def _share_out(self, now: Observation, help_kw: float) -> None:
-        self.claims = claims = [
-            Claim(each.priority, each.last_kw > 0.0, need.least_kw, need.must_kw, kw)
-            for each, need, kw in zip(
-                self.appliances, self._needs, self._worth_drawing(now, help_kw), strict=True
-            )
-        ]
+        # Where the limit holds the plan back, what is put off may never find room again.
+        pressed = self.plan is not None and self.plan.at_limit[self._stage]
+        self.claims = claims = []
+        for index, kw in enumerate(self._worth_drawing(now, help_kw)):
+            each, need = self.appliances[index], self._needs[index]
+            must_kw = max(need.must_kw, min(self._planned_kw[index], kw) * pressed)
+            claims.append(Claim(each.priority, each.last_kw > 0.0, need.least_kw, must_kw, kw))
         battery, limit_kw = self._setup.battery, self._setup.settings.grid.import_limit_kw
         if limit_kw is None and not self.outage:
             self.power_kw = [claim.kw for claim in claims]
