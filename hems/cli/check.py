@@ -35,6 +35,10 @@ def command(
 
     settings = options.settings()
     check_devices(settings)
+    if settings.appliances and settings.devices.live:
+        from hems.appliances.switch import check_switches
+
+        check_switches(settings)
     if not settings.devices.use_platform_driver:
         result = check(settings)
     else:

@@ -18,10 +18,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
+from bus.real_platform import PATIENCE_S, Background, wait_for
 from device_fixtures import steady_profile
 from support import make_settings
 
-from bus.real_platform import PATIENCE_S, Background, wait_for
 from hems.control.live.store import LEDGER, Store
 from hems.drivers.sim.simulator import Simulator
 from hems.readers.settings_file import settings_yaml
@@ -147,6 +147,10 @@ class LiveHome:
         settled = Store(self.out / LEDGER).read(self.settings.timezone)
         return settled and settled.ledger
 
+    def ledger_end(self):
+        extent = Store(self.out / LEDGER).extent()
+        return extent.end if extent else 0
+
     def more_intervals(self, count):
         """The ledger, once it has this many whole intervals from now on."""
         step_s = self.settings.live.step_s
@@ -180,11 +184,15 @@ def running_home(
     begin=MONDAY,
     profile=None,
     faults=(),
+    mix=(),
     adjust=lambda settings: settings,
     popen=None,
     **sections,
 ):
-    """`sections` are settings. With `speed`, the clock is the simulator's and starts at `begin`."""
+    """`sections` are settings. With `speed`, the clock is the simulator's and starts at `begin`.
+
+    `mix` gives other drivers by role, and `adjust` has the last word on the settings.
+    """
     folder.mkdir(exist_ok=True)
     battery = {"soc_start": 0.5, "capacity_kwh": 1000}
     tree = SHAVING | {"battery": battery, "tariff": NO_DEMAND} | sections
@@ -196,7 +204,9 @@ def running_home(
     with Simulator(make_settings(**tree), profile or steady_profile(2.0, 0.5), **servers) as sim:
         for fault in faults:
             sim.fault(fault)
-        home = LiveHome(sim, adjust(sim.settings(driver, meter)), folder, *flags, **popen or {})
+        others = {role: sim.devices(mix[role], meter)[role] for role in mix}
+        settings = adjust(sim.settings(driver, meter).changed(devices=others))
+        home = LiveHome(sim, settings, folder, *flags, **popen or {})
         try:
             yield home
         finally:

@@ -16,6 +16,8 @@ from hems.timeline import DAY_S, Timeline
 
 _WHERE = "the settings"
 _CHECK_WITHIN_S = 300.0
+_USE_AUTO = "Use auto, or another that sees only the past."
+_REMEDIES = {"peak-shaving": "Set peak_shaving.limit to past, or to a power."}
 
 
 def parse_settings(text: str, folder: Path) -> Settings:
@@ -33,11 +35,16 @@ def parse_settings(text: str, folder: Path) -> Settings:
 
 def check_live(settings: Settings) -> None:
     """Do what each agent does first, without touching a device."""
+    from hems import strategies
     from hems.control.controller import Controller
     from hems.drivers.factory import check_devices
     from hems.tariff.bill import bill
 
     check_devices(settings)
+    if settings.appliances:
+        from hems.appliances.switch import check_switches
+
+        check_switches(settings)
     devices, step_s = settings.devices, settings.live.step_s
     if not (devices.load.real and devices.pv.real) or settings.data.history:
         from hems.readers.home import read_home
@@ -64,7 +71,7 @@ def check_live(settings: Settings) -> None:
     if foresight:
         raise InputError(
             f"strategy: as it is set, {settings.strategy} looks ahead, which a live home cannot. "
-            "Use auto, or another that sees only the past."
+            + _REMEDIES.get(strategies.canonical(settings.strategy).removesuffix("-pv"), _USE_AUTO)
         )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hems.drivers.base import BatteryDevice, BatteryReading, DeviceError
 from hems.settings.live import LiveSettings
+from hems.timeline import local_time
 
 _RETRY_WITHIN_S = 15.0
 
@@ -115,3 +116,18 @@ class Guard:
         with suppress(OSError):
             self._mark.unlink(missing_ok=True)
             self._marked = False
+
+
+class WriteCount:
+    def __init__(self, day: str = "", count: int = 0) -> None:
+        self.day, self.count = day, count
+        self._seen: tuple[object, int] = None, 0
+
+    def today(self, device: BatteryDevice, moment: float, timezone: str) -> int:
+        """The writes since local midnight."""
+        day = local_time(int(moment), timezone).date().isoformat()
+        if day != self.day:
+            self.day, self.count = day, 0
+        self.count += device.writes - (self._seen[1] if device is self._seen[0] else 0)
+        self._seen = device, device.writes
+        return self.count

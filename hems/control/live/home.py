@@ -7,12 +7,14 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from hems.control.live.advice import Question
+from hems.control.appliance_orders import as_drawn
+from hems.control.live.advice import Answer, Question
 from hems.control.live.adviser import Adviser
 from hems.control.live.books import Books
 from hems.control.live.clock import Clock, speed_of
 from hems.control.live.counsel import Counsel, safe_rule
-from hems.control.live.guard import Guard
+from hems.control.live.guard import Guard, WriteCount
+from hems.control.live.metering import Metering
 from hems.control.live.prices import bare_tariff, prices_of, take_series
 from hems.control.live.readings import Flows, Senses
 from hems.control.live.scribe import Scribe
@@ -20,13 +22,10 @@ from hems.control.live.setpoint import Regulator, Setpoint
 from hems.control.live.state import Alert, Mode, ShadowState, State
 from hems.control.live.steering import Steering
 from hems.control.live.store import JOURNAL, Settled, Store
-from hems.control.live.stretch import Stretch
 from hems.drivers.base import BatteryDevice
-from hems.drivers.simulated import Cells
 from hems.errors import HemsError
 from hems.home.dispatch import Decision
 from hems.settings import Settings
-from hems.timeline import local_time
 
 FORMAT = 1
 FORCED = "forced"
@@ -69,16 +68,16 @@ class Home:
         self._tariff = bare_tariff(settings)
         take_series(self._tariff, self.series_text)
         self._books = Books(settings, self._tariff, journal)
-        self._soc: float | None = saved.get("soc")
-        self._shadow: Cells | None = None
-        self._shadow_soc: float | None = saved.get("shadow_soc")
-        self._day, self._writes = saved.get("writes", ["", 0])
+        self._metering = Metering(
+            self._books, self.senses, saved.get("soc"), saved.get("shadow_soc")
+        )
+        self._writes = WriteCount(*saved.get("writes", ()))
         if saved:
             self._books.restore(saved["books"])
             self.steering.restore(saved["steering"])
         self._guard = self._new_guard()
         self._regulator = Regulator(self.steering.settings(), 1.0)
-        self._stretch: Stretch | None = None
+        self._acted_on: Answer | None = None
         self._prices: tuple[int, tuple[float, float] | None] = (-1, None)
         self._saved: tuple[float, str] = (-inf, "")
 
@@ -95,8 +94,6 @@ class Home:
             self._guard.release(old.live, at_once=True)
             self._guard.device.close()
             self._guard = self._new_guard()
-        if self._shadow and settings.battery != old.battery:
-            self._shadow = Cells(settings.battery, self._shadow.soc)
         self._regulator = Regulator(self.steering.settings(), self._regulator.battery.health)
 
     def tick(self) -> State:
@@ -105,16 +102,19 @@ class Home:
         watching = self.steering.monitor_only or not guard.may_force(settings.live)
         if answered and senses.battery:
             guard.observe(senses.battery, in_control=not watching)
-            self._soc = min(max(senses.battery.soc, 0.0), 1.0)
+            self._metering.soc = min(max(senses.battery.soc, 0.0), 1.0)
         moment, now_s = self._clock.look(settings)
         senses.combine(settings, now_s, guard.written_s)
-        self._follow_changes(watching)
+        self._follow_changes()
+        self._metering.watch(watching)
 
         alerts = senses.problems(now_s, settings.live.stale_s)
         if late := self._clock.problem or self._books.problem(moment):
-            alerts[Alert.CLOCK], self._stretch, settled = late, None, []
+            alerts[Alert.CLOCK], settled = late, []
+            self._metering.interrupt()
         else:
-            settled = self._count(moment, now_s)
+            full_kwh = self._regulator.battery.capacity_kwh
+            settled = self._metering.count(settings, moment, now_s, guard.written_s, full_kwh)
         decision = self._decision(now_s, alerts)
         cause = self._cause_to_hand_back(now_s, decision, alerts)
         setpoint, sent = None, False
@@ -147,11 +147,10 @@ class Home:
         def net_kw() -> float:
             return self.senses.flows.net_kw if self.senses.flows else 0.0
 
-        self._writes_seen = 0
-        device = self._open_battery(self.settings, net_kw, self._soc)
+        device = self._open_battery(self.settings, net_kw, self._metering.soc)
         return Guard(device, self._folder / FORCED, self._clock.monotonic)
 
-    def _follow_changes(self, watching: bool) -> None:
+    def _follow_changes(self) -> None:
         """Take in new prices, the operator's choices, and the battery's ageing."""
         if (text := self.series_text) and text != self._taken_series:
             take_series(self._tariff, text)
@@ -162,38 +161,6 @@ class Home:
         reserve = regulator.settings.battery.backup_reserve
         if (health, self.steering.backup_reserve) != (regulator.battery.health, reserve):
             self._regulator = Regulator(self.steering.settings(), health)
-        if self.senses.flows and not watching:
-            self._shadow = self._shadow_soc = None
-        elif self.senses.flows and self._shadow is None:
-            soc = self._soc if self._shadow_soc is None else self._shadow_soc
-            self._shadow = Cells(self.settings.battery, soc)
-
-    def _count(self, moment: float, now_s: float) -> list[Settled]:
-        """Only the time between two good readings counts as measured."""
-        books, last, speed = self._books, self._stretch, speed_of(self.settings)
-        flows, reading = self.senses.flows, self.senses.metered
-        if not (flows and reading):
-            self._stretch = None
-            return books.advance(moment, None)
-        if last and last.reading is reading:
-            return []
-        until_s, mean, shadow_kw = reading.monotonic_s, None, 0.0
-        if last and (gap_s := until_s - last.reading.monotonic_s) <= self.settings.live.stale_s:
-            mean = last.mean(until_s, flows.battery_kw, self._guard.written_s)
-            shadow_kw = mean.battery_kw
-            if self._shadow:
-                shadow_kw = self._shadow.run(last.shadow_kw, False, gap_s * speed)
-        capacity_kwh = self._regulator.battery.capacity_kwh
-        books.soc_kwh = (self._soc or 0.0) * capacity_kwh
-        books.shadow_soc_kwh = self._steered_soc() * capacity_kwh
-        settled = books.advance(moment - (now_s - until_s) * speed, mean, shadow_kw)
-        books.load.see(flows.load_kw)
-        books.pv.see(flows.pv_kw)
-        self._stretch = Stretch(reading, flows)
-        return settled
-
-    def _steered_soc(self) -> float:
-        return self._shadow.soc if self._shadow else self._soc or 0.0
 
     def _decision(self, now_s: float, alerts: dict[str, str]) -> Decision | None:
         books, flows, decision = self._books, self.senses.flows, None
@@ -204,13 +171,15 @@ class Home:
             decision = safe_rule("there is no price")
         elif flows:
             if self.counsel.asked_for != books.open.start:
+                # The appliances' present draw is taken off the load, so it must be the present's.
+                steady = not self.settings.appliances
                 question = Question(
                     self._regulator.settings,
                     list(self._tariff.series),
                     books.open.start,
-                    books.load.estimate(flows.load_kw),
+                    books.load.estimate(flows.load_kw) if steady else flows.load_kw,
                     books.pv.estimate(flows.pv_kw),
-                    self._steered_soc(),
+                    self._metering.steered_soc,
                     *prices,
                     list(books.recent),
                     self.inputs,
@@ -240,20 +209,21 @@ class Home:
         return None if decision else "waiting for the strategy"
 
     def _setpoint(self, decision: Decision, flows: Flows, moment: float) -> Setpoint:
-        soc, standing_kw = self._steered_soc(), self._guard.command_kw
-        moment = min(moment, self._books.reached)  # as far as the window is known
+        books, soc, standing_kw = self._books, self._metering.steered_soc, self._guard.command_kw
+        moment = min(moment, books.reached)  # as far as the window is known
+        answer, earlier = self.counsel.answer, self._acted_on
+        self._acted_on = answer or earlier
         return self._regulator.setpoint(
-            decision, flows, soc, standing_kw, self._books.window, moment
+            decision, flows, soc, standing_kw, books.window, moment, self._acted_on is not earlier
         )
 
     def _note(self, state: State, decision: Decision | None, setpoint: Setpoint | None) -> None:
-        if self._stretch:
-            self._stretch.shadow_kw = setpoint.power_kw if setpoint else 0.0
+        self._metering.shadow_kw = setpoint.power_kw if setpoint else 0.0
         if tally := self._books.open:
             tally.reason = state.reason
             tally.fallback = state.mode == "released" or bool(decision and decision.fallback)
             if answer := self.counsel.answer:
-                tally.extra = answer.extra
+                tally.extra = as_drawn(answer.extra, self.inputs, answer.start, tally.step_s)
 
     def _state(
         self,
@@ -288,10 +258,10 @@ class Home:
             cause = cause or ("a write failed" if guard.alert else "the battery does not answer")
             mode, reason = "released", f"{_OWN_MODE}: {cause}"
         shadow = None
-        if self._shadow and setpoint and flows:
-            kw, soc = setpoint.power_kw, self._shadow.soc
+        if (soc := self._metering.shadow_soc) is not None and setpoint and flows:
+            kw = setpoint.power_kw
             shadow = ShadowState(battery_kw=kw, grid_kw=flows.net_kw + kw, soc=soc)
-        soc_now = self._soc if senses.fresh(Alert.BATTERY, now_s, live.stale_s) else None
+        soc_now = self._metering.soc if senses.fresh(Alert.BATTERY, now_s, live.stale_s) else None
         buy_price, sell_price = self._prices[1] or (None, None)
         answer = self.counsel.answer
         return State(
@@ -313,19 +283,11 @@ class Home:
             shadow=shadow,
             alerts=alerts,
             devices=senses.device_states(now_s, live.stale_s),
-            writes_today=self._count_writes(moment),
+            writes_today=self._writes.today(guard.device, moment, self.settings.timezone),
             latency_s=now_s - senses.metered.monotonic_s if sent and senses.metered else None,
             settled_until=self.scribe.recorded_until,
             orders=answer.orders if answer else {},
         )
-
-    def _count_writes(self, moment: float) -> int:
-        day = local_time(int(moment), self.settings.timezone).date().isoformat()
-        if day != self._day:
-            self._day, self._writes = day, 0
-        self._writes += self._guard.device.writes - self._writes_seen
-        self._writes_seen = self._guard.device.writes
-        return self._writes
 
     def _save(self, settled: list[Settled], now_s: float) -> None:
         steering = self.steering.save()
@@ -334,9 +296,9 @@ class Home:
                 "format": FORMAT,
                 "books": self._books.save(),
                 "steering": steering,
-                "soc": self._soc,
-                "shadow_soc": self._shadow.soc if self._shadow else self._shadow_soc,
-                "writes": [self._day, self._writes],
+                "soc": self._metering.soc,
+                "shadow_soc": self._metering.shadow_soc,
+                "writes": [self._writes.day, self._writes.count],
                 "inputs": self.inputs,
             }
             self.scribe.record(settled, home=json.dumps(memory))

@@ -28,7 +28,7 @@ class ControlLoop:
         self.settings = settings
         self._rpc = rpc
         self._woken, self._stopped = threading.Event(), False
-        self._heard: set[str] = set()
+        self._heard: dict[str, float] = {}
         self._announcer: Any = None
         self._announced: object = None
         adviser = PlannerProcess(folder / JOURNAL, self.wake)
@@ -36,9 +36,16 @@ class ControlLoop:
 
     def hear(self, role: str, reading: Reading) -> None:
         self.home.senses.put(role, reading)
-        self._heard.add(role)
-        if {Alert.LOAD, Alert.PV} <= self._heard:
-            self._heard = set()
+        if role == Alert.GRID:
+            return
+        # A tick begins when both meters have been read at it, or when one has missed it.
+        again = role in self._heard
+        self._heard[role] = reading.monotonic_s
+        moments = self._heard.values()
+        if len(moments) > 1 and max(moments) - min(moments) < self.settings.live.tick_s / 2:
+            self._heard = {}
+            self.wake()
+        elif again:
             self.wake()
 
     def wake(self) -> None:

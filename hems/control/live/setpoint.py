@@ -18,7 +18,7 @@ _SMALLEST_KW = 0.02
 class Setpoint(NamedTuple):
     power_kw: float
     limit_kw: float | None  # what the grid is being held under
-    urgent: bool  # the power in force breaks a limit
+    urgent: bool  # send it even if the change is inside the dead band
 
 
 class Regulator:
@@ -36,7 +36,10 @@ class Regulator:
         standing_kw: float | None,
         window: Window,
         time: float,
+        new: bool,
     ) -> Setpoint:
+        """A `new` decision is followed closely, or an error would stand for its whole interval."""
+
         def clamped(order: Decision) -> float:
             soc_kwh, grid = soc * self.battery.capacity_kwh, self.settings.grid
             return follow(order, flows.load_kw, flows.pv_kw, soc_kwh, self.battery, grid)[0]
@@ -47,6 +50,6 @@ class Regulator:
             decision = decision._replace(grid_max_kw=allowed_kw)
         power_kw = clamped(decision)
         urgent = standing_kw is not None and (
-            abs(clamped(Decision(standing_kw)) - standing_kw) > _SMALLEST_KW
+            abs((power_kw if new else clamped(Decision(standing_kw))) - standing_kw) > _SMALLEST_KW
         )
         return Setpoint(power_kw if abs(power_kw) >= _SMALLEST_KW else 0.0, limit_kw, urgent)
