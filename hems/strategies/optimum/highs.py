@@ -74,6 +74,11 @@ class Solver:
         values = x[binaries].round()
         self._highs.changeColsBounds(len(binaries), binaries.astype(np.int32), values, values)
 
+    def change_cost(self, column: int, cost: float) -> None:
+        self._highs.changeColCost(int(column), cost)
+        if self._highs.getBasis().valid:
+            self._highs.setOptionValue("simplex_strategy", _PRIMAL)  # the basis is feasible still
+
     def solve(self, deadline: float, gap: float = 0.0, start: Floats | None = None) -> Solution:
         highs = self._highs
         if (left_s := deadline - monotonic()) <= 0.0:

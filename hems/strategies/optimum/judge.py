@@ -1,0 +1,87 @@
+"""What really comes of each plan that the solver offers."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from hems.settings import Settings
+from hems.strategies.optimum.replay import Course
+from hems.tariff import Rates, Tariff
+from hems.tariff.bill import bill
+from hems.timeline import Floats
+
+_REPORTED_GAP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    battery_kw: Floats
+    curtailed_kw: Floats
+    grid_kw: Floats
+    soc_kwh: Floats  # at each interval's end
+    cost: float  # the bill for grid_kw, plus battery wear
+    lower_bound: float  # the solver's proof that no plan costs less
+    notes: tuple[str, ...]
+
+
+class EndCharge(NamedTuple):
+    wanted_kwh: float
+    reachable_kwh: float
+
+
+class Judge:
+    """Bills what really comes of each plan, and keeps the best."""
+
+    def __init__(
+        self, settings: Settings, tariff: Tariff, rates: Rates, end: EndCharge | None, full: Course
+    ) -> None:
+        self._settings, self._tariff, self._timeline = settings, tariff, rates.timeline
+        self.wear_per_kw = settings.battery.wear_cost_per_kwh * rates.timeline.hours
+        self.end = end
+        dearest = np.abs(rates.piece_prices).max() + settings.battery.wear_cost_per_kwh
+        self.miss_price = 100.0 * (dearest + 0.01)  # a kWh off the end charge: more than it earns
+        self.score = self._cost = inf
+        self.best = full
+        self.consider(full)
+
+    def weigh(self, course: Course) -> tuple[float, float]:
+        """The bill plus wear, and that plus the price of missing the end charge."""
+        wear = self.wear_per_kw * np.maximum(-course.battery_kw, 0.0).sum()
+        cost = bill(self._tariff, self._timeline, course.grid_kw).total + float(wear)
+        miss = abs(course.soc_kwh[-1] - self.end.reachable_kwh) if self.end else 0.0
+        return cost, cost + float(miss * self.miss_price)
+
+    def consider(self, course: Course) -> float:
+        """The best score so far."""
+        cost, score = self.weigh(course)
+        if score < self.score:
+            self.score, self._cost, self.best = score, cost, course
+        return self.score
+
+    def proves(self, bound: float) -> bool:
+        """Whether the best plan is too near the bound for the gap to be worth a word."""
+        return self.score - bound <= _REPORTED_GAP * max(abs(self._cost), 1.0)
+
+    def plan(self, bound: float, timed_out: bool) -> Plan:
+        notes, battery, gap = [], self._settings.battery, self.score - bound
+        hint = " Raise perfect.time_limit_s." if timed_out else ""
+        if bound == -inf:
+            cause = "ran out of time" if timed_out else "failed"
+            notes.append(f"The solver {cause}, so this is the best plan found, and no bound.{hint}")
+        elif not self.proves(bound):
+            notes.append(
+                f"This is the best plan found, not a proven optimum: the best may cost up to "
+                f"{gap:,.4f} {self._tariff.currency} less.{hint}"
+            )
+        if self.end:
+            wanted, reached = self.end.wanted_kwh, self.best.soc_kwh[-1]
+            if abs(reached - wanted) > 1e-4:
+                notes.append(
+                    f"The battery ends at {reached:.2f} kWh, the nearest it came to "
+                    f"battery.soc_end ({wanted:.2f} kWh)."
+                )
+        if not battery.soc_min <= battery.start_fraction <= battery.soc_max:
+            notes.append("The battery starts outside its limits, so this is no strict bound.")
+        return Plan(*self.best, self._cost, self._cost - gap, tuple(notes))
