@@ -1,0 +1,134 @@
+"""The runs: every method, and then the paper's MDP at other sizes and steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import product
+from math import ceil
+from time import process_time
+from typing import Any
+
+from hems.control.simulation import simulate
+from hems.control.summary import Summary
+from hems.home.profile import HomeData, Profile
+from hems.settings import Settings
+from hems.studies.nath_wu import figures as paper
+from hems.studies.nath_wu.site import Site
+from hems.timeline import DAY_S
+
+_WHOLE_LEVELS = {"moves": "levels"}
+METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "neither": ("No PV or battery", "none", {}),
+    "none": ("PV alone", "none", {}),
+    "perfect": ("Bound (sees the future)", "perfect", {}),
+    "mdp-levels": ("MDP, as in the paper", "mdp", _WHOLE_LEVELS),
+    "roll-out-levels": ("Roll-out (ORA)", "roll-out", _WHOLE_LEVELS),
+    "rule-tree": ("Rule tree (RS)", "rule-tree", {}),
+    "mdp": ("mdp", "mdp", {"moves": "any"}),
+    "auto": ("auto", "auto", {}),
+    "self-consumption": ("self-consumption", "self-consumption", {}),
+}
+"""By key: its label, its strategy, and its changes to the `mdp` settings."""
+CHARGE_LEVELS = (5, 10, 20)
+POWER_LEVELS = (2, 4, 6, 8)
+PAPERS_LEVELS = 6
+_SUMMER = range(5, 11)
+
+Size = tuple[int, int, int]  # levels of charge, levels of load and of PV, minutes a step
+SIZES: list[Size] = sorted(
+    {
+        *product(CHARGE_LEVELS, POWER_LEVELS, [60]),
+        *product(CHARGE_LEVELS, [PAPERS_LEVELS], paper.STEP_COST),
+    }
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    bill: float
+    summer_bill: float  # May to October
+    seconds_a_day: float  # of CPU, for the whole simulation
+    fallback_intervals: int
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The runs with the load multiplied by `factor`."""
+
+    factor: float
+    days: float
+    cost: float
+    methods: dict[str, Run]
+    sizes: dict[Size, Run]
+
+    def saving(self, run: Run) -> float:
+        return self.methods["neither"].bill - run.bill
+
+    def gap(self, run: Run) -> float | None:
+        """How much more it pays than the bound; None if the bound's bill is no cost."""
+        bound = self.methods["perfect"].bill
+        return run.bill / bound - 1.0 if bound > 0.0 else None
+
+    def share(self, run: Run) -> float | None:
+        """What its battery saves, of what the bound's does."""
+        alone = self.methods["none"].bill
+        most = alone - self.methods["perfect"].bill
+        return (alone - run.bill) / most if most > 1e-9 else None
+
+    def break_even_months(self, run: Run) -> int | None:
+        """As in the paper: the cost over this run's monthly saving, with no discount."""
+        monthly = self.saving(run) / self.days * 365 / 12
+        return ceil(self.cost / monthly) if monthly > 0.0 else None
+
+
+def run_scale(
+    site: Site, factor: float, sizes: bool = True, progress: Callable[[float], None] | None = None
+) -> Scale:
+    """Without `sizes`, only the methods are compared."""
+    tried = SIZES if sizes else []
+    line = site.home.profile.timeline
+    days = (line.end - line.start) / DAY_S
+    home, done = _scaled(site.home, factor, 1.0), 0
+
+    def run(settings: Settings, data: HomeData) -> Run:
+        nonlocal done
+        began = process_time()
+        summary = simulate(settings, data).summary
+        seconds, done = process_time() - began, done + 1
+        if progress:
+            progress(done / (len(METHODS) + len(tried)))
+        return _run(summary, seconds / days)
+
+    # The bound plans the battery alone, so appliances stay where the data has them.
+    base = site.settings.changed(appliances=())
+    methods = {
+        key: run(
+            base.changed(strategy=strategy, mdp=changes),
+            _scaled(site.home, factor, 0.0) if key == "neither" else home,
+        )
+        for key, (_, strategy, changes) in METHODS.items()
+    }
+    by_size = {}
+    for charge, power, minutes in tried:
+        levels = {"charge_levels": charge, "load_levels": power, "pv_levels": power}
+        options = _WHOLE_LEVELS | levels | {"step_minutes": minutes}
+        by_size[charge, power, minutes] = run(base.changed(strategy="mdp", mdp=options), home)
+    return Scale(factor, days, site.cost, methods, by_size)
+
+
+def _scaled(home: HomeData, load: float, pv: float) -> HomeData:
+    def scaled(profile: Profile) -> Profile:
+        return replace(profile, load_kw=profile.load_kw * load, pv_kw=profile.pv_kw * pv)
+
+    return HomeData(scaled(home.profile), home.history and scaled(home.history))
+
+
+def _run(summary: Summary, seconds_a_day: float) -> Run:
+    summer = (m["bill"]["total"] for m in summary["months"] if int(m["month"][-2:]) in _SUMMER)
+    return Run(
+        summary["bill"]["total"],
+        float(sum(summer)),
+        seconds_a_day,
+        summary["fallback_intervals"],
+        tuple(summary["notes"]),
+    )
