@@ -41,6 +41,7 @@ class DashboardAgent(LiveAgent):
         self.listen(Role.BATTERY, "state", lambda body: view.hear(State.model_validate(body)))
         gevent.spawn(self._call_the_roll, view).link_exception(self.outcome)
         feed = Feed(view, self)
+        self.listen(Role.DR, "events", feed.hear_events)
         while True:
             began = time.process_time()
             self._refresh(view, feed)

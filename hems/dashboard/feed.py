@@ -40,18 +40,23 @@ class Feed:
         self._billed: object = None
         self._drawn: object = None
 
+    def hear_events(self, message: dict[str, Any]) -> None:
+        self._events = message["events"]
+
     def refresh(self) -> None:
         view, bus, settings = self._view, self._bus, self._view.settings
         if (state := view.state) is None:
             return
         tariff = self._tariff(settings, state)
+        # A replay's DR agent answers only at the end, and publishes what is known until then.
         if tariff.programmes and (events := bus.ask(Role.DR, "events")) is not None:
             self._events = events
-        tariff.programmes.hear(self._events or ())
+        if (events := self._events) is not None:
+            tariff.programmes.hear(events)
         ledger = self._ledger(settings, tariff, state)
 
         # The bill and the ledger go into the view together, so that a page never sees them differ.
-        basis = ledger, tariff, self._events
+        basis = ledger, tariff, events
         if ledger is not None and basis != self._billed:
             view.bill = bus.compute(month_so_far, settings, tariff, ledger)
             self._billed = basis

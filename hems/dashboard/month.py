@@ -4,40 +4,60 @@ from typing import Any
 
 import numpy as np
 
+from hems.appliances.record import unmoved_profile
 from hems.control.live.prices import without_gaps
-from hems.control.summary import summarise
+from hems.control.measures import energy_kwh
+from hems.home.balance import grid_without_battery
 from hems.home.ledger import Ledger
 from hems.home.profile import Quality
 from hems.settings import Settings
 from hems.tariff import Tariff
-from hems.tariff.bill import bill
-from hems.timeline import local_time
+from hems.tariff.bill import PeriodBill, bill
+from hems.timeline import Floats, local_time
 
 SHADOW_GRID = "shadow_grid_kw"  # the meter as it would be with hems always in control
 
 
 def month_so_far(settings: Settings, tariff: Tariff, ledger: Ledger) -> dict[str, Any]:
-    """The last month of summary.json. Earlier ones can bear on it, by a ratchet or a credit."""
+    """The whole ledger is billed, since a ratchet, a credit or a baseline reaches across months.
+
+    A whole summary would not do: under demand response it runs the strategy over again.
+    """
     tariff, carried = without_gaps(tariff, ledger.timeline)
-    month = summarise(settings, tariff, ledger, False, ())["months"][-1]
-    own = ledger[tariff.periods(ledger.timeline)[-1].rows]
+
+    def last_bill(grid_kw: Floats) -> PeriodBill:
+        return bill(tariff, ledger.timeline, grid_kw).periods[-1]
+
+    month = last_bill(ledger.grid_kw)
+    without = last_bill(grid_without_battery(unmoved_profile(ledger), settings.grid)).total
+    period, own = month.period, ledger[month.period.rows]
+    monitored = (own.extra.get(SHADOW_GRID, own.grid_kw) != own.grid_kw).any()
     notes = []
     if missing := np.count_nonzero(own.profile.quality == Quality.MISSING):
         notes.append(f"Intervals with no readings, which the bill leaves out: {missing:,}.")
     if carried:
         notes.append("Where no price was published, the one before it stands in.")
-    total, shadow_kw = month["bill"]["total"], ledger.extra.get(SHADOW_GRID)
-    could_save = None
-    if shadow_kw is not None and (own.extra[SHADOW_GRID] != own.grid_kw).any():
-        could_save = total - bill(tariff, ledger.timeline, shadow_kw).periods[-1].total
+    if settings.appliances:
+        notes.append("The saving includes what moving the appliances saved.")
     return {
-        **{key: month[key] for key in ("month", "start", "end", "energy_kwh")},
-        **month["bill"],
-        "total_without_battery": month["total_without_battery"],
-        "saving": month["total_without_battery"] - total,
-        "monitor_saving": could_save,
+        "month": period.name,
+        **span(period.start, period.end, settings.timezone),
+        **month.as_json(),
+        "total_without_battery": without,
+        "saving": without - month.total,
+        "monitor_saving": (
+            month.total - last_bill(ledger.extra[SHADOW_GRID]).total if monitored else None
+        ),
         "peak": _peak(tariff, own),
+        "energy_kwh": energy_kwh(own),
         "notes": notes,
+    }
+
+
+def span(start: int, end: int, timezone: str) -> dict[str, str]:
+    return {
+        "start": local_time(start, timezone).isoformat(),
+        "end": local_time(end, timezone).isoformat(),
     }
 
 
@@ -62,7 +82,4 @@ def _peak(tariff: Tariff, month: Ledger) -> dict[str, Any] | None:
         row = int(month.grid_kw.argmax())
         peaks.append((0.0, float(month.grid_kw[row]), timeline.time(row), timeline.step_s))
     _, kw, start, window_s = max(peaks)
-    if kw <= 0.0:
-        return None
-    begins, ends = (local_time(at, timeline.timezone) for at in (start, start + window_s))
-    return {"kw": kw, "start": begins.isoformat(), "end": ends.isoformat()}
+    return {"kw": kw, **span(start, start + window_s, timeline.timezone)} if kw > 0.0 else None

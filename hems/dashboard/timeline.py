@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hems.appliances.record import heading
+from hems.dashboard.month import span
 from hems.dashboard.view import View
 from hems.home.ledger import Ledger
 from hems.home.profile import Quality
@@ -42,7 +43,7 @@ def timeline(view: View, hours: int) -> dict[str, Any]:
         "peak_limit_kw": limit_kw,
         "appliances": [*_appliances_past(view, past), *_appliances_ahead(view, ahead)],
         "events": [
-            {"name": programme.name, **_span(event.start, event.end, whole.timezone)}
+            {"name": programme.name, **span(event.start, event.end, whole.timezone)}
             for programme in tariff.programmes
             for event in programme.events(past.timeline.start, ahead.end, known_at=whole.end)
         ],
@@ -128,12 +129,5 @@ def _appliances_ahead(view: View, ahead: Timeline) -> Iterator[dict[str, Any]]:
 def _runs(name: str, line: Timeline, power_kw: Floats, planned: bool) -> Iterator[dict[str, Any]]:
     edges = np.flatnonzero(np.diff(power_kw > _RUNNING_KW, prepend=False, append=False))
     for first, end in edges.reshape(-1, 2).tolist():
-        span = _span(line.time(first), line.time(end), line.timezone)
-        yield {"name": name, **span, "kw": float(power_kw[first:end].mean()), "planned": planned}
-
-
-def _span(start: int, end: int, timezone: str) -> dict[str, str]:
-    return {
-        "start": local_time(start, timezone).isoformat(),
-        "end": local_time(end, timezone).isoformat(),
-    }
+        when = span(line.time(first), line.time(end), line.timezone)
+        yield {"name": name, **when, "kw": float(power_kw[first:end].mean()), "planned": planned}

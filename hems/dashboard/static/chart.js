@@ -111,9 +111,9 @@ function layout({ past, ahead, events, peak_limit_kw, hours }, names, currency, 
   const touch = matchMedia("(pointer: coarse)").matches; // a finger on the chart scrolls the page
 
   // From the bottom up, in pixels. Each panel has its title in the gap above it.
-  const heights = { y3: 48, y2: 58, y4: LANE_PX * names.length, y: 210 };
+  const heights = { y3: 44, y2: 54, y4: LANE_PX * names.length, y: 210 };
   const titles = { y3: `Price, ${plain(currency)} per kWh`, y2: "Charge", y4: "Appliances", y: "Power, kW" };
-  const [gap, margin] = [26, { l: 40, r: 6, t: 4, b: 38 }];
+  const [gap, margin] = [32, { l: 44, r: 6, t: 4, b: 38 }];
   const panels = Object.keys(heights).filter((axis) => heights[axis]);
   const total = panels.reduce((sum, axis) => sum + heights[axis] + gap, 0);
   const height = total + margin.t + margin.b;
@@ -139,7 +139,7 @@ function layout({ past, ahead, events, peak_limit_kw, hours }, names, currency, 
 
   const axes = {};
   const own = {
-    y: { nticks: 7, zeroline: true, zerolinecolor: soft },
+    y: { nticks: 8, zeroline: true, zerolinecolor: soft },
     y2: { range: [0, 1.03], tickvals: [0, 0.5, 1], tickformat: ".0%" },
     y3: { rangemode: "tozero", nticks: 4 },
     y4: { range: [names.length - 0.5, -0.5], showticklabels: false, tickvals: names.map((_, lane) => lane) },
@@ -148,8 +148,8 @@ function layout({ past, ahead, events, peak_limit_kw, hours }, names, currency, 
   for (const axis of panels) {
     const domain = [floor / total, (floor + heights[axis]) / total];
     floor += heights[axis] + gap;
-    axes[axis.replace("y", "yaxis")] = { domain, gridcolor: colour("rule"), zeroline: false, fixedrange: true, ...own[axis] };
-    annotations.push(label(titles[axis], { xref: "paper", x: 0, xshift: -margin.l, yref: "paper", y: domain[1], yanchor: "bottom", yshift: 4 }));
+    axes[axis.replace("y", "yaxis")] = { domain, gridcolor: colour("rule"), zeroline: false, fixedrange: true, ticklabelstandoff: 4, ...own[axis] };
+    annotations.push(label(titles[axis], { xref: "paper", x: 0, xshift: -margin.l, yref: "paper", y: domain[1], yanchor: "bottom", yshift: 6 }));
   }
 
   return {

@@ -24,7 +24,7 @@ export function showStatus(status) {
   document.title = `${status.home} · hems`;
   setText("home", status.home);
   const time = status.time && when(status.time, { ...DAY, year: "numeric", ...TIME });
-  setText("clock", [time, status.strategy, status.foresight && "sees the future"].filter(Boolean).join(" · "));
+  setText("clock", [time, `${status.strategy} strategy`, status.foresight && "sees the future"].filter(Boolean).join(" · "));
   showNow(status);
   showBill(status.bill, status.currency);
   showHealth(status);
@@ -82,7 +82,7 @@ function showBill(bill, currency) {
   setText("saving-label", bill.saving < -0.005 ? "Lost so far" : "Saved");
   setText("saving", money(Math.abs(bill.saving), currency));
   byId("saving").className = bill.saving >= 0.005 ? "good" : "";
-  setText("without", `${money(bill.total_without_battery, currency)} with no battery`);
+  setText("without", `No battery: ${money(bill.total_without_battery, currency)}`);
   setText("peak", kw(bill.peak?.kw ?? 0));
   setText("peak-time", bill.peak ? `${when(bill.peak.start, moment)}–${when(bill.peak.end, TIME)}` : "None yet");
   const row = ({ name, quantity, unit, amount }) => {
