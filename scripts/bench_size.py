@@ -35,8 +35,9 @@ GRID = {
     "sizing.battery.powers_kw": [1, 2, 3, 5],
     "sizing.pv.sizes_kw": [1, 2, 3, 4, 6],
 }
-BATTERY_PRICES = (1.0, 0.6, 0.45, 0.3, 0.15)  # as shares of the defaults
-PV_PRICES = (1.0, 0.7, 0.4)
+# As shares of the defaults. Much cheaper, and the optimum is just the largest of everything.
+BATTERY_PRICES = (1.0, 0.65, 0.6, 0.55, 0.5, 0.45, 0.4, 0.3)
+PV_PRICES = (1.4, 1.2, 1.0, 0.8, 0.6)
 
 
 class Replay(Lifetime):
@@ -86,6 +87,7 @@ def against_grid(args: argparse.Namespace) -> bool:
     columns = ["Battery\nprice", "PV\nprice", "Optimum", "NPV", "Found", "Short\n%", "Runs"]
     show(Table(f"{len(choices)} designs, {len(grid.runs)} simulated years", columns, rows))
     most, with_check = max(runs) / len(grid.runs), (max(runs) + check_runs) / len(grid.runs)
+    print(f"The search takes {sum(runs) / len(runs):.0f} runs on average.")
     met = verdict(max(gaps) <= 0.01, f"at worst {max(gaps):.2%} short of the optimum (1%)")
     text = f"at most {most:.1%} of the runs (20%); {with_check:.1%} with the check of every year"
     return verdict(most <= 0.2, text) and met

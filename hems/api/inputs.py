@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,7 +16,7 @@ from hems.readers.settings_file import load_settings
 from hems.settings import Settings
 
 File = str | os.PathLike[str]
-Readings = pd.DataFrame | pd.Series | File
+Readings: TypeAlias = pd.DataFrame | pd.Series | File
 Tariff = File | Mapping[str, Any]
 Tariffs = Iterable[File] | Mapping[str, Tariff]
 

@@ -109,7 +109,7 @@ class _ExtractSheet(Sheet):
         with pa.OSFile(str(self._extract.path)) as file:
             while file.tell() < file.size():
                 for batch in pa.ipc.open_stream(file):
-                    rows = np.from_dlpack(batch.column("row"))
+                    rows = batch.column("row").to_numpy()
                     cells = Cells(rows, {at: batch.column(str(at)) for at in columns})
                     if home is not None:
                         # The reader must see a second home, or it would take every row that

@@ -230,6 +230,20 @@ def test_nothing_stale_is_taken_up(homes, tmp_path, change, kept):
     assert_same(tmp_path / "a", tmp_path / "b")
 
 
+def test_a_home_that_changes_between_the_free_and_the_limited_run_is_noticed(homes, tmp_path):
+    def change(done):
+        if done == 0.5:
+            home_table(9).to_csv(homes / "h1.csv", index=False)
+
+    with pytest.raises(HemsError, match="h1 changed during the run"):
+        run(homes, tmp_path / "out", make_settings(fleet={"feeder_limit_kw": 9}), progress=change)
+
+
+def test_two_runs_cannot_share_a_folder(homes, tmp_path):
+    with pytest.raises(InputError, match="another run is using it"):
+        run(homes, tmp_path / "out", progress=lambda _: run(homes, tmp_path / "out"))
+
+
 def test_results_inside_the_folder_are_not_taken_for_homes(homes):
     run(homes, homes / "out")
     assert run(homes, homes / "again")["failed"] == []

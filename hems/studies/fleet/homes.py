@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from hems.control.results import writing
 from hems.errors import InputError
 from hems.home.profile import HomeData
 from hems.readers.circuits import circuit_columns
@@ -64,7 +65,8 @@ def find_homes(source: Path, variants: list[Settings], scratch: Path) -> list[Ho
     else:
         reading = Reading(source, settings.timezone, settings.data)
         reading.circuits = circuit_columns(settings)
-        found = split_homes(reading, scratch)
+        with writing(scratch):
+            found = split_homes(reading, scratch)
         homes = [Home(name, source, name, extract) for name, extract in found.items()]
         homes = homes or [Home(_stem(source.name), source)]
     return sorted(homes, key=lambda home: (len(home.name), home.name))

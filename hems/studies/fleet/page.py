@@ -27,7 +27,8 @@ def fleet_page(source: str, tariffs: dict[str, Settings], summary: Row, fleet: F
         f"Peak under {lead['strategy']}": _kw(lead["coincident_peak"]),
     }
     savings, peaks = tables(summary)
-    blocks = [savings, _spread(summary, fleet), peaks, *_feeder_charts(summary, fleet)]
+    blocks: list[Chart | Table] = [savings, _spread(summary, fleet), peaks]
+    blocks += _feeder_charts(summary, fleet)
     if failed := summary["failed"]:
         # A report is for sharing, so it names no folder.
         rows = [[row["home"], _without_folder(row)] for row in failed[:FAILURES_SHOWN]]
@@ -61,6 +62,11 @@ def answer(summary: Row) -> list[str]:
         peak, label = row["coincident_peak"], _label(summary, row)
         if row["feeder_limit"]:
             free = _unlimited(summary, row)
+            if _kw(free["coincident_peak"]) == _kw(peak):
+                said.append(
+                    f"The feeder limit leaves the peak under {_label(summary, free)} as it is."
+                )
+                continue
             lost = free["saving"]["mean"] - row["saving"]["mean"]
             said.append(
                 f"The feeder limit takes the peak under {_label(summary, free)} from "
@@ -113,9 +119,10 @@ def _spread(summary: Row, fleet: Fleet) -> Chart:
 
 def _feeder_charts(summary: Row, fleet: Fleet) -> list[Chart]:
     line, covered = fleet.timeline, fleet.shared["homes"] > 0
-    loads = {"no batteries": fleet.shared["without_batteries_kw"]}
-    for row, case in zip(summary["results"], fleet.cases, strict=True):
-        loads[_label(summary, row)] = case.series["grid_kw"]
+    cases = zip(summary["results"], fleet.cases, strict=True)
+    loads = {_label(summary, row): case.series["grid_kw"] for row, case in cases}
+    # Last, so that a case has the same colour in every chart.
+    loads["no batteries"] = fleet.shared["without_batteries_kw"]
     loads = {name: np.where(covered, kw, np.nan) for name, kw in loads.items()}
     highest = line.time(int(np.nanargmax(list(loads.values())) % len(line)))
     around = slice(line.index(highest - DAY_S), line.index(highest + DAY_S))

@@ -1,12 +1,14 @@
 """Finished homes, kept on disk so that an interrupted run can resume."""
 
+import fcntl
 import hashlib
 import io
 import json
-import os
+import shutil
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from hems.control.results import writing
+from hems.errors import InputError
 from hems.studies.fleet.feeder import Totals
 
 PART_FORMAT = 1
@@ -72,7 +75,7 @@ class Parts:
 
     def add(self, packed: bytes, first_home: str) -> None:
         file = self._folder / f"{hashlib.sha256(packed).hexdigest()[:24]}.npz"
-        draft = file.with_suffix(f".{os.getpid()}")
+        draft = file.with_suffix(".part")
         with writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(packed)
@@ -83,3 +86,27 @@ class Parts:
         """One at a time, in the order of their homes."""
         for file, _ in sorted(self._first_home.items(), key=lambda item: (len(item[1]), item[1])):
             yield Part.read(file)
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[Path]:
+    """Keep other runs out of the folder of parts, and yield an empty scratch folder in it."""
+    scratch = folder / "rows"
+    with writing(folder, InputError):
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / "lock").open("w")
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"--out {folder.parent}: another run is using it. Wait, or name another."
+            ) from None
+        except OSError:
+            pass  # some cluster file systems have no locks
+        shutil.rmtree(scratch, ignore_errors=True)  # a run that was killed leaves its own
+        scratch.mkdir()
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)

@@ -1,18 +1,16 @@
 """The whole of `hems fleet`: from a folder of homes to a folder of results."""
 
 import hashlib
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import mkdtemp
 from typing import Any
 
 from hems import strategies
-from hems.control.results import check_out, write_json, write_settings, writing
-from hems.errors import InputError, nearest
+from hems.control.results import check_out, write_json, write_settings
+from hems.errors import HemsError, InputError, nearest
 from hems.readers.settings_file import settings_yaml
 from hems.readers.tariff_file import open_tariff
 from hems.settings import Settings
@@ -20,7 +18,7 @@ from hems.settings.fleet import FleetSettings
 from hems.studies.fleet.cluster import InProcess, OnDask
 from hems.studies.fleet.feeder import Allowance, limit_series
 from hems.studies.fleet.homes import Home, find_homes
-from hems.studies.fleet.parts import PART_FORMAT, Parts
+from hems.studies.fleet.parts import PART_FORMAT, Parts, claimed
 from hems.studies.fleet.results import Fleet, gather, shared_series
 from hems.studies.fleet.summary import summarise
 from hems.studies.fleet.work import Case, Job
@@ -50,10 +48,7 @@ def run_fleet(
     _check(source, out, settings, workers, scheduler)
     with ExitStack() as stack:
         runner = InProcess() if workers == 0 else OnDask(stack, workers, scheduler)
-        with writing(out, InputError):
-            (out / "parts").mkdir(parents=True, exist_ok=True)
-            scratch = Path(mkdtemp(prefix="rows-", dir=out / "parts"))
-        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+        scratch = stack.enter_context(claimed(out / "parts"))
         homes = _with_changes(find_homes(source, list(tariffs.values()), scratch), settings)
         passes = _Passes(runner, homes, out / "parts", progress, 1 if limit is None else 2)
         runs = [passes.run(Job(cases))]
@@ -64,10 +59,11 @@ def run_fleet(
             limit_kw = limit_series(limit, own_kw)
             allowance = Allowance.of(line, limit_kw, own_kw, sums["battery_power_kw"])
             runs.append(passes.run(Job(cases, allowance)))
-    fleet = gather(runs, cases, settings.timezone, limit_kw, out)
-    summary = summarise(fleet, limit, passes.failed, passes.resumed)
-    write_settings(out, settings)
-    write_json(out / "summary.json", summary)
+            _check_unchanged(*runs)
+        fleet = gather(runs, cases, settings.timezone, limit_kw, out)
+        summary = summarise(fleet, limit, passes.failed, passes.resumed)
+        write_settings(out, settings)
+        write_json(out / "summary.json", summary)
     return summary, fleet
 
 
@@ -106,6 +102,14 @@ class _Passes:
             many = f"None of the {len(self._homes):,} homes could be run. The first: "
             raise InputError(many * (len(self._homes) > 1) + first)
         return parts
+
+
+def _check_unchanged(free: Parts, limited: Parts) -> None:
+    before = {name: mark for part in free for name, mark in part.fingerprints.items()}
+    for part in limited:
+        for name, mark in part.fingerprints.items():
+            if before[name] != mark:
+                raise HemsError(f"Home {name} changed during the run. Run it again to finish.")
 
 
 def _key(job: Job) -> str:

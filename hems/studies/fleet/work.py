@@ -74,7 +74,8 @@ def _run_home(job: Job, home: Home, part: Part) -> None:
             ones = np.ones(len(line))
             own_kw = grid_without_battery(unmoved_profile(ledger), settings.grid)
             series += [ones, power_kw * ones, own_kw]
-        series += [ledger.grid_kw, ledger.battery_kw, 1.0 * (ledger.battery_kw > _CHARGING_KW)]
+        charging = (ledger.battery_kw > _CHARGING_KW).astype(np.float64)
+        series += [ledger.grid_kw, ledger.battery_kw, charging]
         rows.append(_row(home, case, result, job.allowance is not None))
     if job.fingerprint(home) != fingerprint:
         raise HemsError(f"{home.file}: it, or a file of its settings, changed during the run.")

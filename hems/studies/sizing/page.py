@@ -88,19 +88,18 @@ def _flatness(summary: Row) -> list[str]:
     said = [f"No other choice comes within {margin} of it."]
     if spans:
         said = [f"{flat['designs_within']} choices are within {margin} of it: {', '.join(spans)}."]
-    for key in flat["at_largest"]:
-        name, _, setting = _SIZES[key]
-        said.append(f"It has the most {name} that was tried; more may be better ({setting}).")
+    for _, _, setting in map(_SIZES.__getitem__, flat["at_largest"]):
+        said.append(f"A larger size may be better still: add some to {setting}.")
     return said
 
 
 def _error(summary: Row) -> str:
     check, currency = summary["interpolation"], summary["currency"]
-    years = " and ".join(map(str, check["simulated_years"]))
+    years = " and ".join(f"year {year}" for year in check["simulated_years"])
     alone = max(row["npv"] for row in summary["designs"] if not row["capacity_kwh"])
     reverses = (check["npv"] > alone) != (check["npv_every_year"] > alone)
     return (
-        f"Batteries were simulated under {summary['strategy']} for year {years} and the rest "
+        f"Batteries were simulated under {summary['strategy']} for {years}, and the rest "
         f"interpolated. Simulating every year of that one gives a net present value of "
         f"{_amount(check['npv_every_year'], currency)} in place of "
         f"{_amount(check['npv'], currency)}."
