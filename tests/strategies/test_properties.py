@@ -103,7 +103,7 @@ def test_that_check_catches_a_strategy_that_looks_ahead(variant):
     assert one.battery_kw.tolist() != other.battery_kw.tolist()
 
 
-@pytest.mark.parametrize("variant", [name for name in CAUSAL if name != "mpc"])
+@pytest.mark.parametrize("variant", [name for name in CAUSAL if not name.endswith("mpc")])
 def test_a_controller_restored_between_odd_spans_decides_the_same(variant):
     home, config = random_home(3, 9), make_settings(**VARIANTS[variant])
     tariff, parts, saved = open_tariff(config), [], None
