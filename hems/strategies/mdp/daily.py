@@ -42,7 +42,7 @@ class Daily(Strategy):
         raise NotImplementedError
 
     def act(self, now: Observation, stage: int, terms: Terms) -> Decision:
-        """`terms` are those of the present interval."""
+        """`terms` are the present interval's, taken to last for the rest of the stage."""
         raise NotImplementedError
 
     def learn(self, history: Profile) -> None:
@@ -68,8 +68,9 @@ class Daily(Strategy):
             self._planned_day = now.day
         self._cap_kw, over_cap = self._caps.present()
         prices = float(now.buy_price), float(now.sell_price)
-        terms = Terms(self.setup.step_s / HOUR_S, *prices, self._cap_kw, over_cap)
-        return self.act(now, second // self.days.stage_s, terms)
+        stage, gone_s = divmod(second, self.days.stage_s)
+        left_s = max(self.days.stage_s - gone_s, self.setup.step_s)
+        return self.act(now, stage, Terms(left_s / HOUR_S, *prices, self._cap_kw, over_cap))
 
     def peak_limit_kw(self) -> float | None:
         return self._cap_kw if self._cap_kw < inf else None

@@ -30,20 +30,21 @@ class RuleTree(Daily):
                 if prices[later] < price - _SMALL:
                     break
                 ahead.append((prices[later], net_kw[later]))
-            pays_above = price / store.efficiency**2 + store.wear_per_kwh
-            self._needs_kwh.append(
-                (self._need_kwh(ahead, price), self._need_kwh(ahead, max(pays_above, price)))
-            )
+            pays_above = max(price / store.efficiency**2 + store.wear_per_kwh, price)
+            keep_kwh = self._need_kwh(ahead, price, -inf)
+            self._needs_kwh.append((keep_kwh, self._need_kwh(ahead, pays_above, price)))
 
-    def _need_kwh(self, ahead: list[tuple[float, float]], above: float) -> float:
-        """The charge that covers the house wherever the price is `above`, with spare PV's help."""
+    def _need_kwh(self, ahead: list[tuple[float, float]], above: float, buy_at: float) -> float:
+        """The charge that covers the house wherever the price is `above`, less what spare PV will
+        bring, and what can still be bought at `buy_at`."""
         store, need_kwh = self.store, 0.0
         for price, net_kw in reversed(ahead):
-            kwh = min(abs(net_kw), store.power_kw) * self.stage_hours
-            if net_kw < 0.0:
-                need_kwh = max(need_kwh - kwh * store.efficiency, 0.0)
+            in_kw = store.power_kw if price <= buy_at + _SMALL else min(-net_kw, store.power_kw)
+            if in_kw > 0.0:
+                need_kwh = max(need_kwh - in_kw * self.stage_hours * store.efficiency, 0.0)
             elif price > above + _SMALL:
-                need_kwh = min(need_kwh + kwh / store.efficiency, store.usable_kwh)
+                out_kwh = min(net_kw, store.power_kw) * self.stage_hours / store.efficiency
+                need_kwh = min(need_kwh + out_kwh, store.usable_kwh)
         return need_kwh
 
     def act(self, now: Observation, stage: int, terms: Terms) -> Decision:
