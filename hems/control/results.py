@@ -4,15 +4,17 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hems.control.simulation import Result
 from hems.control.summary import Summary
 from hems.errors import HemsError, InputError
 from hems.home import ledger_csv
 from hems.home.ledger import Ledger
 from hems.readers.settings_file import settings_yaml
 from hems.settings import Settings
+
+if TYPE_CHECKING:  # it brings in the readers, 30 MB that the live data agent does without
+    from hems.control.simulation import Result
 
 LEDGER, REPORT = "ledger.csv", "report.html"
 
@@ -49,7 +51,7 @@ class ResultFolder:
         write_json(self.path / "summary.json", summary)
 
 
-def save_result(path: Path, result: Result) -> None:
+def save_result(path: Path, result: "Result") -> None:
     folder = ResultFolder(path, result.settings)
     folder.append(result.ledger)
     folder.finish(result.summary)
