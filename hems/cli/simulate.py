@@ -58,11 +58,13 @@ def report_home(settings: "Settings", summary: "Summary", folder: Path) -> None:
 
 
 def present(options: Options, summary: "Summary") -> None:
+    from hems.report.flexibility import flexibility_tables
     from hems.report.tables import show, summary_table
 
     if options.json:
         show_json(summary)
     else:
-        show(summary_table(summary))
+        for table in (summary_table(summary), *flexibility_tables(summary)):
+            show(table)
     for note in summary["notes"]:
         say(f"Note: {note}")

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from hems.control.summary import Summary
 from hems.report.charts import Chart, Series
+from hems.report.tables import reference
 
 PARTS = {"energy": "grid", "demand": "peak", "fixed": "load", "other": "price"}  # and colours
 
@@ -14,7 +15,7 @@ def months_chart(summary: Summary) -> Chart:
     series = _bars(names, months)
     if summary["strategy"] != "none":
         without = [month["total_without_battery"] for month in months]
-        series.append(Series("Total without a battery", names, without, "dots", "pv"))
+        series.append(Series(f"Total {reference(summary)}", names, without, "dots", "pv"))
     return Chart("Monthly bills", series, y_label=summary["currency"], stacked=True)
 
 

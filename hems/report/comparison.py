@@ -10,7 +10,7 @@ from hems.report.assumptions import assumptions, describe
 from hems.report.bills import bills_chart
 from hems.report.home import dates, run_charts
 from hems.report.page import Page
-from hems.report.tables import Table, cell_text, money, strategy_label
+from hems.report.tables import Table, cell_text, money, reference, strategy_label
 
 
 def comparison_page(runs: Mapping[Path, Result], table: Table) -> Page:
@@ -27,7 +27,7 @@ def comparison_page(runs: Mapping[Path, Result], table: Table) -> Page:
     summary, currency = best.summary, best.summary["currency"]
     detail = (
         f"From {dates(summary)}, {label(best)} gives {money(summary['bill']['total'], currency)}, "
-        f"against {money(summary['total_without_battery'], currency)} without a battery."
+        f"against {money(summary['total_without_battery'], currency)} {reference(summary)}."
     )
     if summary.get("share") is not None:
         detail += f" That is {summary['share']:.0%} of the saving that foresight could give."

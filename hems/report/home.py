@@ -6,9 +6,10 @@ from hems.control.summary import Summary
 from hems.report.assumptions import assumptions
 from hems.report.bills import PARTS, months_chart
 from hems.report.charts import Chart
+from hems.report.flexibility import flexibility_tables
 from hems.report.flows import duration_chart, peaks_chart, read_flows, week_chart
 from hems.report.page import Page
-from hems.report.tables import Table, cell_text, money, strategy_label, summary_table
+from hems.report.tables import Table, cell_text, money, reference, strategy_label, summary_table
 from hems.settings import Settings
 
 
@@ -16,7 +17,7 @@ def home_page(settings: Settings, summary: Summary, folder: Path) -> Page:
     currency = summary["currency"]
     figures = {"Bill": money(summary["bill"]["total"], currency)}
     if summary["strategy"] != "none":
-        figures["Without a battery"] = money(summary["total_without_battery"], currency)
+        figures[reference(summary).capitalize()] = money(summary["total_without_battery"], currency)
         figures["Saving"] = money(summary["saving"], currency)
     figures["Highest demand"] = f"{summary['peak_kw']:,.2f} kW"
     months = summary_table(summary)
@@ -27,6 +28,7 @@ def home_page(settings: Settings, summary: Summary, folder: Path) -> Page:
         [
             *run_charts(settings, summary, folder),
             Table(f"By month, in {currency}", months.columns, months.rows, months.note),
+            *flexibility_tables(summary),
             _lines_table(summary),
         ],
         assumptions(settings),
@@ -51,10 +53,11 @@ def _answer(summary: Summary) -> list[str]:
     if summary["strategy"] == "none":
         return [f"Without a battery, the bill is {total}.", f"It covers {dates(summary)}{made_of}."]
     effect = "saves" if saving >= 0 else "adds"
+    actor = "Running the battery and appliances" if summary["appliances"] else "The battery"
     answer = [
-        f"The battery {effect} {money(abs(saving), currency)}, for a bill of {total}.",
+        f"{actor} {effect} {money(abs(saving), currency)}, for a bill of {total}.",
         f"From {dates(summary)}, {summary['strategy']} gives a bill of {total}{made_of}, against "
-        f"{money(summary['total_without_battery'], currency)} without a battery. The highest "
+        f"{money(summary['total_without_battery'], currency)} {reference(summary)}. The highest "
         f"demand goes from {summary['measures']['reference_peak_kw']:,.2f} kW to "
         f"{summary['peak_kw']:,.2f} kW.",
     ]

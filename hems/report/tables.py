@@ -69,6 +69,11 @@ def strategy_label(summary: Summary) -> str:
     return summary["strategy"] + (" (looks ahead)" if summary["foresight"] else "")
 
 
+def reference(summary: Summary) -> str:
+    """What a saving is measured against."""
+    return "without a battery" + " or moved appliances" * bool(summary["appliances"])
+
+
 def summary_table(summary: Summary) -> Table:
     """The bill by month, and what the battery changed."""
     parts = ["energy", "demand"] + [
@@ -91,7 +96,7 @@ def summary_table(summary: Summary) -> Table:
     currency = summary["currency"]
     title = (
         f"{strategy_label(summary)}: {cell_text(summary['bill']['total'])} {currency}, against "
-        f"{cell_text(summary['total_without_battery'])} without a battery"
+        f"{cell_text(summary['total_without_battery'])} {reference(summary)}"
     )
     note = (
         f"{summary['intervals']:,} intervals of {summary['interval_minutes']:g} minutes, "
