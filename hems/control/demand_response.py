@@ -15,7 +15,7 @@ from hems.tariff.settlement import Settled, payment_lines, settle
 from hems.timeline import Floats, local_time
 
 # These would do just the same without the programmes, so they need not be run again.
-_HEEDLESS = (*strategies.THESIS_NAMES.values(), "self-consumption", "mpc", "perfect")
+_HEEDLESS = (*strategies.THESIS_NAMES.values(), "self-consumption", "mpc", "mdp", "perfect")
 _SUMS = (
     "hours",
     "baseline_kwh",
@@ -61,7 +61,8 @@ def _same_strategy_kw(plain: Settings, ledger: Ledger) -> Floats:
     if plain.data.history and plain.data.file:
         from hems.readers.home import read_home
 
-        history = read_home(plain).history
+        earlier = read_home(plain).history
+        history = earlier if earlier and earlier.timeline.end == ledger.timeline.start else None
     return simulate(plain, HomeData(_as_used(ledger), history)).ledger.grid_kw
 
 

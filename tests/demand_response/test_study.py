@@ -43,8 +43,8 @@ def test_the_full_tree_run_and_billed_costs_what_the_linear_programme_says():
     (days,) = choose_weeks(case)
     week = run_week(case, days, 1, lambda: None)
 
-    assert week.cost((7, 7)).mean == approx(week.optimum, abs=1e-6)
-    assert all(week.cost(plan).mean > week.optimum - 1e-6 for plan in week.runs)
+    assert week.cost((7, 7)).mean == approx(week.optimum, abs=1e-4)  # the LP's tolerance
+    assert all(week.cost(plan).mean > week.optimum - 1e-4 for plan in week.runs)
     assert week.cost((2, 2)).mean > week.optimum + 0.01
     said = list(week_findings([week]))[1]
     assert said.startswith("Holds" if week.gap_percent((4, 4)).mean <= 0.1 else "Differs")

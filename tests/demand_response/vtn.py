@@ -18,12 +18,12 @@ def interval(start, seconds, level=1):
 class Vtn:
     """It knows one home, by the name "home". `answers` has each event's opt-in or opt-out."""
 
-    def __init__(self):
+    def __init__(self, **tls):
         with socket.socket() as free:
             free.bind(("127.0.0.1", 0))
             port = free.getsockname()[1]
         self.settings = {
-            "url": f"http://127.0.0.1:{port}/OpenADR2/Simple/2.0b",
+            "url": f"{'https://localhost' if tls else 'http://127.0.0.1'}:{port}/OpenADR2/Simple/2.0b",
             "ven_name": "home",
             "poll_seconds": 0.1,
         }
@@ -31,7 +31,7 @@ class Vtn:
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
-        self._server = OpenADRServer("VTN", http_host="127.0.0.1", http_port=port)
+        self._server = OpenADRServer("VTN", http_host="127.0.0.1", http_port=port, **tls)
         self._server.add_handler("on_create_party_registration", self._register)
         self._running = False
         self.start()
