@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 from hems.forecast.base import Forecast
 from hems.home.battery import Battery
@@ -24,15 +24,6 @@ class Setup:
 
     def timeline(self, start: int, count: int) -> Timeline:
         return Timeline(start, self.step_s, count, self.settings.timezone)
-
-
-class Incentive(NamedTuple):
-    """An announced payment on top of the tariff, for drawing less from `start` up to `end`."""
-
-    start: int
-    end: int
-    per_kwh: float
-    export: bool = False  # whether it goes on paying once the grid is below zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +60,6 @@ class Observation:
     sell_price: float = 0.0
     last_grid_kw: float = 0.0  # what the interval before this one came to
     forecast: Forecast | None = None  # the newest, for a strategy that sets `uses_forecast`
-    incentives: tuple[Incentive, ...] = ()  # those announced and not yet over
     flexible_kw: float = 0.0  # the part of `load_kw` that scheduled appliances draw
     planned: PlannedLoad | None = None  # replaced, never changed, when the appliances are replanned
 

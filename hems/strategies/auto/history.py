@@ -1,6 +1,7 @@
 """What the home has drawn and generated, a row a stage, for a little over a year."""
 
 from base64 import b64decode, b64encode
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -67,12 +68,68 @@ class History:
     def save(self) -> dict[str, Any]:
         kept = slice(max(self._count - self._kept, 0), self._count)
         return {
+            "stage_minutes": self.stage_minutes,
             "slots": b64encode(self._slots[kept].astype("<i4").tobytes()).decode(),
             "rows": b64encode(self._rows[kept].astype("<f4").tobytes()).decode(),
         }
 
     def restore(self, memory: dict[str, Any]) -> None:
-        slots = np.frombuffer(b64decode(memory["slots"]), dtype="<i4")
+        """Rows saved with stages of another length are repeated or thinned to fit."""
+        slots = np.frombuffer(b64decode(memory["slots"]), dtype="<i4").astype(np.int64)
+        rows = np.frombuffer(b64decode(memory["rows"]), dtype="<f4").reshape(-1, 3)
+        saved = memory["stage_minutes"]
+        if saved > self.stage_minutes:
+            parts = saved // self.stage_minutes
+            slots, rows = (parts * slots[:, None] + np.arange(parts)).ravel(), rows.repeat(parts, 0)
+        elif saved < self.stage_minutes:
+            parts = self.stage_minutes // saved
+            whole = slots % parts == 0
+            slots, rows = slots[whole] // parts, rows[whole]
         self._count = len(slots)
-        self._slots[: self._count] = slots
-        self._rows[: self._count] = np.frombuffer(b64decode(memory["rows"]), "<f4").reshape(-1, 3)
+        self._slots[: self._count], self._rows[: self._count] = slots, rows
+
+
+@dataclass(slots=True)
+class _Open:
+    """The stage that is being measured."""
+
+    slot: int = -1
+    count: int = 0
+    load_sum: float = 0.0
+    pv_sum: float = 0.0
+    smooth_kw: float = 0.0  # net load, averaged over about a demand window
+    spike_kw: float = 0.0
+
+
+class Recorder:
+    """Gathers intervals into the stages of a history."""
+
+    def __init__(self, history: History, intervals_a_window: float) -> None:
+        self.history = history
+        self._smoothing = 2 / (1 + max(intervals_a_window, 1.0))
+        self._open = _Open()
+
+    def take(self, slot: int, load_kw: float, pv_kw: float) -> None:
+        stage = self._open
+        if slot != stage.slot:
+            if slot < stage.slot - self.history.per_day:  # the clock had been wrong
+                self.history.forget_from(slot)
+            elif stage.count:
+                load, pv = stage.load_sum / stage.count, stage.pv_sum / stage.count
+                self.history.add(stage.slot, load, pv, max(stage.spike_kw, load - pv))
+            self.history.fill_to(slot)
+            stage = self._open = _Open(slot, smooth_kw=stage.smooth_kw)
+        stage.count += 1
+        stage.load_sum += load_kw
+        stage.pv_sum += pv_kw
+        stage.smooth_kw += self._smoothing * (load_kw - pv_kw - stage.smooth_kw)
+        if stage.count == 1 or stage.smooth_kw > stage.spike_kw:
+            stage.spike_kw = stage.smooth_kw
+
+    def save(self) -> dict[str, Any]:
+        return self.history.save() | {"open": asdict(self._open)}
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        self.history.restore(memory)
+        if memory["stage_minutes"] == self.history.stage_minutes:
+            self._open = _Open(**memory["open"])

@@ -1,108 +1,83 @@
-"""The peaks set so far under each demand charge, and what a higher one would cost."""
+"""The demand charges as plans see them: where each peak stands, and what a higher one costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hems.tariff import Tariff
 from hems.tariff.calendar import NO_ROW
-from hems.tariff.demand import Demand
-from hems.timeline import DAY_S, Floats, Timeline
+from hems.tariff.peaks import Peak
+from hems.timeline import Floats, Timeline
 
-_KEPT_MONTHS = 120
+_LIVABLE = 0.8  # the share of a step that the days after one high peak must be left with
 
 
-@dataclass
-class Reading:
-    """What a meter remembers."""
+class Standing(NamedTuple):
+    """A meter when a plan was made. The last two have a value for each of its charges."""
 
-    month: int = 0
-    day: int = 0
-    today_kw: float = 0.0
-    days_kw: list[float] = field(default_factory=list)  # the period's highest earlier days
-    months_kw: list[tuple[int, float]] = field(default_factory=list)
-    window: int = 0  # when the open window began
-    window_kw: float = 0.0  # its mean, if nothing more were drawn
-    recent_kw: float = 0.0  # the highest window since the last plan
-
-    def copy(self) -> "Reading":
-        return replace(self)  # its lists are replaced, never changed
-
-    @property
-    def daily_kw(self) -> list[float]:
-        return [*self.days_kw, self.today_kw]
+    today_kw: float
+    days_kw: list[float]  # the period's highest days, today included
+    weights: list[float]
+    floors_kw: list[float]
 
 
 class Meter:
     """Demand charges that share their hours and their window, and so their peak."""
 
-    def __init__(self, charges: Sequence[Demand], step_s: int) -> None:
-        self.charges = charges
-        self.step_s = step_s
-        self.window_s = max(charges[0].window_s, step_s)
-        self.top_days = charges[0].top_days
-        self.reading = Reading()
-        self._listed_day: int | None = None
-        self._minutes: list[bool] = []
+    def __init__(self, peaks: Sequence[Peak]) -> None:
+        self.peaks = peaks
+        self.top_days = peaks[0].demand.top_days
 
     def counts(self, clock: Timeline) -> NDArray[np.bool_]:
         """Whether each interval can set the peak."""
-        rows = [charge.schedule.rows(clock) != NO_ROW for charge in self.charges]
-        return np.logical_or.reduce(rows)
+        rows = np.array([peak.demand.schedule.rows(clock) for peak in self.peaks])
+        counted: NDArray[np.bool_] = (rows != NO_ROW).any(axis=0)
+        return counted
 
-    def begin_day(self, day: int, month: int) -> None:
-        seen = self.reading
-        if month != seen.month:
-            if seen.month:
-                peak = self.charges[0].peak_kw(seen.month, seen.daily_kw)
-                seen.months_kw = [*seen.months_kw, (seen.month, peak)][-_KEPT_MONTHS:]
-            seen.days_kw = []
-        else:
-            seen.days_kw = sorted(seen.daily_kw)[-self.top_days :]
-        seen.month, seen.day, seen.today_kw = month, day, 0.0
+    def counting(self) -> Peak | None:
+        """A charge whose peak the present interval can set."""
+        for peak in self.peaks:
+            if peak.counts:
+                return peak
+        return None
 
-    def open(self, time: int, day: int, minute: int) -> float:
-        """The share of the window that is left at `time`; zero if it cannot set the peak."""
-        if day != self._listed_day:
-            self._minutes = self.counts(Timeline(day * DAY_S, 60, 1440, "UTC")).tolist()
-            self._listed_day = day
-        gone = 0 if self.window_s == self.step_s else (minute * 60 + time % 60) % self.window_s
-        seen = self.reading
-        if seen.window != time - gone:
-            seen.window, seen.window_kw = time - gone, 0.0
-        return 1.0 - gone / self.window_s if self._minutes[minute - gone // 60] else 0.0
+    def standing(self) -> Standing:
+        peaks = self.peaks
+        return Standing(
+            max(peak.today_kw for peak in peaks),
+            max(peak.daily_kw[: self.top_days] for peak in peaks),
+            [peak.weight for peak in peaks],
+            [peak.floor_kw for peak in peaks],
+        )
 
-    def record(self, grid_kw: float, share: float) -> None:
-        """Take the interval for which `open` returned `share`."""
-        seen, part = self.reading, self.step_s / self.window_s
-        if share > part + 1e-9:
-            seen.window_kw += grid_kw * part
-            return
-        mean = seen.window_kw + grid_kw * share
-        if mean > seen.recent_kw:
-            seen.recent_kw = mean
-        if mean > seen.today_kw:
-            seen.today_kw = mean
-        if share < part - 1e-9:  # the rest of the interval belongs to the next window
-            seen.window += self.window_s
-            seen.window_kw = grid_kw * (part - share)
+    def risen_kw(self, since: Standing) -> float:
+        """Today's peak if it was set after that standing, and otherwise zero."""
+        highest = since.today_kw
+        for peak in self.peaks:
+            if peak.today_kw > highest:
+                highest = peak.today_kw
+        return highest if highest > since.today_kw else 0.0
+
+
+def meters(peaks: Sequence[Peak]) -> list[Meter]:
+    groups: dict[object, list[Peak]] = {}
+    for peak in peaks:
+        charge = peak.demand.charge
+        hours = str((charge.days, charge.hours, charge.when))
+        groups.setdefault((hours, charge.minutes, charge.mean_of_daily_peaks), []).append(peak)
+    return [Meter(group) for group in groups.values()]
 
 
 class PeakCost:
     """One period's demand charges, as a function of the cap that its remaining days reach."""
 
-    def __init__(self, meter: Meter, seen: Reading, days_left: int) -> None:
+    def __init__(self, meter: Meter, standing: Standing, days_left: int) -> None:
         self.top_days = meter.top_days
         self._repeats = min(max(days_left, 1), meter.top_days)
-        earlier = meter.charges[0].earlier_days_kw(seen.month)
-        self._highest = sorted([0.0] * meter.top_days + seen.daily_kw + earlier)[-meter.top_days :]
-        self._charges = [
-            (charge, weight, charge.floor_kw(seen.month, dict(seen.months_kw)))
-            for charge in meter.charges
-            if (weight := charge.weight(seen.month))
-        ]
+        self._highest = sorted([0.0] * meter.top_days + standing.days_kw)[-meter.top_days :]
+        terms = zip(meter.peaks, standing.weights, standing.floors_kw, strict=True)
+        self._charges = [(peak.demand, weight, floor) for peak, weight, floor in terms if weight]
 
     @property
     def free_kw(self) -> float:
@@ -141,15 +116,5 @@ class PeakCost:
         return min((total - self._others(days)) / days for days in range(1, self._repeats + 1))
 
     def _once_for(self, billed_kw: float) -> float:
-        # The days after such a peak must still be able to live with their cap.
-        livable = [max(peak, 0.8 * billed_kw) for peak in self._highest[1:]]
+        livable = [max(peak, _LIVABLE * billed_kw) for peak in self._highest[1:]]
         return billed_kw * self.top_days - sum(livable)
-
-
-def meters(tariff: Tariff, step_s: int) -> list[Meter]:
-    groups: dict[object, list[Demand]] = {}
-    for demand in tariff.demand:
-        charge = demand.charge
-        key = (str(charge.days), str(charge.hours), max(demand.window_s, step_s), demand.top_days)
-        groups.setdefault(key, []).append(demand)
-    return [Meter(charges, step_s) for charges in groups.values()]

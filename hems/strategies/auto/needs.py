@@ -5,29 +5,33 @@ from numba import njit
 from numpy.typing import NDArray
 
 from hems.strategies.auto.history import LOAD, PV, SPIKE
-from hems.strategies.auto.tuning import K
 from hems.strategies.auto.values import Store
 from hems.timeline import Floats, Ints
 
+MARGIN = 1.1  # a controller without foresight needs this much more than the least cap
+SPREAD = 0.15  # each past day's need stands for others within about this share of it
+INDEPENDENCE = 0.7  # hard days come in runs, so a day counts as this much of a fresh draw
 _CAPS = 48
+_RUNGS = np.linspace(0.0, 1.0, _CAPS)
 
 
 class Needs:
     """The spread of the lowest cap that a day can hold, from what past days needed."""
 
     def __init__(self, caps_kw: Floats, weights: Floats, usual_kw: float) -> None:
-        needed = np.maximum(K.capx * caps_kw, 0.02 * usual_kw)
-        self.caps_kw = np.geomspace(0.7 * np.median(needed), 2.0 * needed.max(), _CAPS)
-        ratios = (needed[:, None] / self.caps_kw) ** (1.7 / K.spread)
-        self._held = (weights[:, None] / (1.0 + ratios)).sum(axis=0) / weights.sum()
+        needed = np.maximum(MARGIN * caps_kw, 0.02 * usual_kw)
+        low = 0.7 * np.sort(needed)[len(needed) // 2]
+        self.caps_kw: Floats = low * (2.0 * needed.max() / low) ** _RUNGS
+        ratios = np.outer((needed / low) ** (1.7 / SPREAD), (low / self.caps_kw) ** (1.7 / SPREAD))
+        self._held = weights @ (1.0 / (1.0 + ratios)) / weights.sum()
         self._held[-1] = 1.0
 
     def chances(self, days: float) -> Floats:
         """That each of `caps_kw` is the highest need of so many days."""
-        return np.diff(self._held ** (K.theta * days), prepend=0.0)
+        return np.diff(self._held ** (INDEPENDENCE * days), prepend=0.0)
 
     def quantile(self, days: float, share: float) -> float:
-        return float(np.interp(share, self._held ** (K.theta * days), self.caps_kw))
+        return float(np.interp(share, self._held ** (INDEPENDENCE * days), self.caps_kw))
 
 
 @njit(cache=True)

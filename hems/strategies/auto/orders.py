@@ -2,14 +2,16 @@
 
 from math import inf
 
+from hems.home.battery import Battery
 from hems.home.dispatch import Decision
 from hems.strategies.auto.values import Moment, Store
+from hems.strategies.base import Observation
 
 _CLOSE_KW = 1e-6
 
 
 def order(power: float, worth: float, cap_kw: float, now: Moment, store: Store) -> Decision:
-    """`worth` is what a stored kWh is expected to save, and `cap_kw` the grid power that is free."""
+    """`worth` is what a stored kWh is expected to save, `cap_kw` the grid power that is free."""
     grid = now.net_kw + power
     top = cap_kw if cap_kw > grid else grid
     spill = -inf
@@ -44,3 +46,20 @@ def order(power: float, worth: float, cap_kw: float, now: Moment, store: Store) 
     else:
         reason = "keeping the charge for later"
     return Decision(0.0, -inf, top, 0.0, spill, reason)
+
+
+def refill(now: Observation, battery: Battery, cap_kw: float, planned_kw: float) -> Decision | None:
+    """Charge a backup reserve that is short, whatever the price, but without raising a peak."""
+    if battery.backup_kwh <= battery.min_kwh:
+        return None
+    power = battery.charge_room_kw(now.soc_kwh, battery.backup_kwh)
+    room = (cap_kw if battery.grid_charging else 0.0) - now.load_kw + now.pv_kw
+    if min(power, room) <= max(planned_kw, _CLOSE_KW):
+        return None
+    return Decision(power, -inf, cap_kw, reason="refilling the backup reserve")
+
+
+def spill_only(now: Observation, cap_kw: float) -> Decision:
+    """With no charge to spend, all that can be done is to spill PV that would cost money."""
+    spill = cap_kw if now.buy_price < 0.0 else 0.0 if now.sell_price < 0.0 else -inf
+    return Decision(curtail_below_kw=spill, reason="no charge that may be spent")

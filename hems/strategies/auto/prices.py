@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from hems.strategies.auto.tuning import K
 from hems.tariff import Prices, Tariff
 from hems.tariff.series import published_until
 from hems.timeline import DAY_S, HOUR_S, Floats, Timeline
 
+PAST_DAYS = 14  # of prices, from which the usual day's are taken
+HALF_LIFE_DAYS = 7.0
+LEVEL_KEPT = 0.7  # the share of a dear or cheap day that is left a day later
+BLIP_KEPT = 0.02  # the same for the last hour's own departure
 _NOTICE_S = 35 * HOUR_S  # the longest that a day-ahead market gives
 
 
@@ -18,7 +21,7 @@ def expected_prices(
     unknown = np.isnan(prices.buy + prices.sell)
     if not unknown.any():
         return prices, False
-    past = K.pdays * DAY_S // stages.step_s
+    past = PAST_DAYS * DAY_S // stages.step_s
     longer = Timeline(stages.time(-past), stages.step_s, past + len(stages), stages.timezone)
     known = tariff.prices(longer, known_at=now)
     buy, sell = (_extend(*both, longer)[past:] for both in zip(known, fallback, strict=True))
@@ -39,12 +42,14 @@ def _extend(prices: Floats, fallback: Floats, timeline: Timeline) -> Floats:
     mean = prices[known].mean()
     usual = np.empty(len(prices))
     for kind in (False, True):
-        weights = 0.5 ** (-days_on[known] / K.phalf) * np.where(weekend[known] == kind, 1.0, 0.2)
+        weights = 0.5 ** (-days_on[known] / HALF_LIFE_DAYS) * np.where(
+            weekend[known] == kind, 1.0, 0.2
+        )
         sums = np.bincount(slot[known], weights * (prices[known] - mean), per_day)
         shape = mean + sums / (np.bincount(slot[known], weights, per_day) + 1e-12)
         usual[weekend == kind] = shape[slot[weekend == kind]]
     surprise = (prices - usual)[known]
     level = surprise[-per_day:].mean()
     ahead = np.maximum(days_on, 0.0)
-    guess = usual + level * K.pdecay**ahead + (surprise[-1] - level) * K.pfast**ahead
+    guess = usual + level * LEVEL_KEPT**ahead + (surprise[-1] - level) * BLIP_KEPT**ahead
     return np.where(np.isnan(prices), guess, prices)

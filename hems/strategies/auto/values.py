@@ -1,8 +1,7 @@
 """Compiled code: the expected cost to come, by stored energy and peak, and the best move by it.
 
-This is sampling stochastic dynamic programming. In each stage the home behaves like one of a few
-dozen past days, and between stages it passes to a day that looked alike at that time. The
-expectation is taken inside the recursion, so no plan counts on knowing which day it is in.
+This is stochastic dynamic programming over a `Chain`. The expectation is taken inside the
+recursion, so no plan counts on knowing what comes next.
 
 It is one file because numba renews a cached function only when its own file changes.
 """
@@ -13,7 +12,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from hems.timeline import Floats
+from hems.timeline import Floats, Ints
 
 Singles = NDArray[np.float32]
 
@@ -22,11 +21,10 @@ _inlined = njit(cache=True, fastmath=True, error_model="numpy", forceinline=True
 
 _BARRED = np.float32(1e30)
 _SLACK = 1e-9
+_BURSTS = 3.0  # a spike lasts about a third of a stage, so it needs that much in store
 
 # Columns of `terms`, which has a row a stage.
 BUY, SELL, LIMIT, PENALTY, METERED, SETTLES = range(6)
-# Rows of `draws[stage]`, which has a column a past day.
-NET, PV, SPIKE = range(3)
 
 
 class Store(NamedTuple):
@@ -41,6 +39,33 @@ class Store(NamedTuple):
     grid_charging: float  # 1 or 0, since numba passes a tuple of one type fastest
     export: float
     export_limit_kw: float
+
+
+class Chain(NamedTuple):
+    """What the home may do. Load is the usual plus a surge, and PV the usual times a sky."""
+
+    load_kw: Floats  # [stage]: the usual
+    pv_kw: Floats
+    surges: Floats  # the nodes of each part of the state, rising
+    drifts: Floats
+    skies: Floats
+    spikes_kw: Floats  # [surge]: how far the highest demand window is above its stage's mean
+    surge_odds: Floats  # [stage of the day, drift, surge, next surge]
+    sky_odds: Floats  # [stage, sky, next sky]
+    lit: Ints  # [stage + 1]: how many skies are told apart before it; one in the dark
+    first: int  # the first stage's place in the day
+    drift_rate: float
+    least_kw: float  # the load is never lower
+
+
+@_compiled
+def between(nodes: Floats, value: float) -> tuple[tuple[int, float], tuple[int, float]]:
+    """The two nodes around a value, each with its share."""
+    if len(nodes) == 1:
+        return (0, 1.0), (0, 0.0)
+    below, rise = _locate(nodes, value)
+    rise = min(max(rise, 0.0), 1.0)
+    return (below, 1.0 - rise), (below + 1, rise)
 
 
 @_inlined
@@ -89,44 +114,10 @@ def _read(table: Singles, width: int, point: float, level: int, rise: float) -> 
 
 
 @_inlined
-def _blend(out: Singles, tables: Singles, weights: Singles) -> None:
-    """Add the weighted tables to `out`, eight at a time to save on memory traffic."""
-    whole = len(weights) // 8 * 8
-    for first in range(0, whole, 8):
-        for i in range(len(out)):
-            total = out[i]
-            for day in range(8):
-                total += weights[np.uint64(first + day)] * tables[np.uint64(first + day), i]
-            out[i] = total
-    for day in range(whole, len(weights)):
-        for i in range(len(out)):
-            out[i] += weights[day] * tables[day, i]
-
-
-@_inlined
-def _likeness(
-    weights: Singles, mood: Singles, moods: Singles, prior: Singles, own: int, shape: Floats
-) -> None:
-    """The chance of going on like each past day, given how the last hours went."""
-    for day in range(len(weights)):
-        weights[day] = 0.0
-    for trait in range(len(mood)):
-        for day in range(len(weights)):
-            weights[day] += np.square(moods[trait, day] - mood[trait])
-    nearest = _BARRED
-    for day in range(len(weights)):
-        if day != own and weights[day] < nearest:
-            nearest = weights[day]
-    # A day is no likelier to follow itself than its nearest neighbour: that would be foresight.
-    nearest *= np.float32(shape[0])
-    floor = np.float32(shape[1])
-    total = np.float32(0.0)
-    for day in range(len(weights)):
-        near = np.float32(1.0) / (np.float32(1.0) + max(weights[day] - nearest, np.float32(0.0)))
-        weights[day] = prior[day] * (np.square(near * near) + floor)
-        total += weights[day]
-    for day in range(len(weights)):
-        weights[day] /= total
+def _add(out: Singles, table: Singles, weight: float) -> None:
+    share = np.float32(weight)
+    for i in range(len(out)):
+        out[i] += share * table[i]
 
 
 @_inlined
@@ -175,12 +166,16 @@ def _step_back(
     metered = term[METERED] > 0.0 and width > 1
     least, most = _power_range(net, store)
 
-    if metered and spike > net and spike - store.power_kw > levels[0]:
-        level, rise = _locate(levels, spike - store.power_kw)
-        for row in range(0, len(after), width):
-            value = after[row + level] + rise * (after[row + level + 1] - after[row + level])
+    if metered and spike > net:
+        for row in range(points):
+            forced = spike - min(store.power_kw, _BURSTS * row / per_kw)
+            if forced <= levels[0]:
+                break
+            level, rise = _locate(levels, forced)
+            at = row * width
+            value = after[at + level] + rise * (after[at + level + 1] - after[at + level])
             for j in range(level + 1):
-                after[row + j] = value
+                after[at + j] = value
 
     # The cost is piecewise linear in power, so the best power is at a corner or ends on a point.
     for i in range(len(before)):
@@ -240,9 +235,7 @@ def _step_back(
 
 @_compiled
 def solve(
-    draws: Floats,
-    moods: Singles,
-    prior: Singles,
+    chain: Chain,
     terms: Floats,
     levels: Floats,
     charges: Floats,
@@ -250,57 +243,80 @@ def solve(
     caution: Singles,
     store: Store,
     hours: float,
-    shape: Floats,
 ) -> Singles:
-    """The cost to come [stage, past day, energy point x peak level], from `last` backwards.
+    """The cost to come [stage, sky, drift, surge, energy point x peak level], from `last` back.
 
-    `moods[stage, trait, day]` is how each day had gone before the stage, and `prior[stage, day]`
-    its weight. `charges` is the bill for each level, paid where a stage SETTLES a billing period.
-    `caution` is added to each stage's cost.
+    The state is that of the stage before. `charges` is the bill for each level, paid where a stage
+    SETTLES a billing period. `caution` is added to each stage's cost.
     """
-    stages, _, days = draws.shape
-    width, size = len(levels), len(last)
-    points = size // width
-    values = np.empty((stages + 1, days, size), dtype=np.float32)
+    stages, width, size = len(terms), len(levels), len(last)
+    surges, drifts, skies = len(chain.surges), len(chain.drifts), chain.lit.max()
+    values = np.empty((stages + 1, skies, drifts, surges, size), dtype=np.float32)
     peaks = np.empty(size, dtype=np.float32)
     for i in range(size):
         peaks[i] = levels[i % width]
-    for day in range(days):
-        values[stages, day] = last
-    weights = np.empty(days, dtype=np.float32)
-    mood = np.empty(moods.shape[1], dtype=np.float32)
+    for table in values[stages].reshape(-1, size):
+        for i in range(size):
+            table[i] = last[i]
     # Moves past empty or full land on the fence, so every loop has the same handy length.
     fenced = np.full(3 * size, _BARRED, dtype=np.float32)
     after = fenced[size : 2 * size]
+    known = np.empty((skies, surges, size), dtype=np.float32)  # once the stage's state is seen
+    mixed = np.empty((surges, size), dtype=np.float32)
     leak = 1.0 - (1.0 - store.leak_per_hour) ** hours
-    floor = store.floor_kwh * (points - 1) / store.usable_kwh
 
     for stage in range(stages - 1, -1, -1):
-        term, ahead, alike, odds = (
-            terms[stage],
-            values[stage + 1],
-            moods[stage + 1],
-            prior[stage + 1],
-        )
-        tables = values[stage]
-        for day in range(days):
-            for trait in range(len(mood)):
-                mood[trait] = alike[trait, day]
-            _likeness(weights, mood, alike, odds, day, shape)
-            for i in range(size):
-                after[i] = caution[i]
-            _blend(after, ahead, weights)
-            if term[SETTLES]:
-                _settle(after, charges)
-            before = tables[day]
-            net, pv, spike = draws[stage, NET, day], draws[stage, PV, day], draws[stage, SPIKE, day]
-            _step_back(before, after, fenced, net, pv, spike, term, levels, peaks, store, hours)
-            if leak > 0.0:
-                for row in range(points - 1, 0, -1):
-                    part = np.float32(min(leak * (row + floor), 1.0))
-                    for i in range(row * width, (row + 1) * width):
-                        before[i] += part * (before[i - width] - before[i])
+        term, lit, ahead = terms[stage], chain.lit[stage + 1], values[stage + 1]
+        odds = chain.surge_odds[(chain.first + stage) % len(chain.surge_odds)]
+        for drift in range(drifts):
+            for surge in range(surges):
+                extra, mean = chain.surges[surge], chain.drifts[drift]
+                (low, _), (high, rise) = between(
+                    chain.drifts, mean + chain.drift_rate * (extra - mean)
+                )
+                load, share = max(chain.load_kw[stage] + extra, chain.least_kw), np.float32(rise)
+                for sky in range(lit):
+                    under, over = ahead[sky, low, surge], ahead[sky, high, surge]
+                    for i in range(size):
+                        after[i] = caution[i] + under[i] + share * (over[i] - under[i])
+                    if term[SETTLES]:
+                        _settle(after, charges)
+                    pv = chain.pv_kw[stage] * (chain.skies[sky] if lit > 1 else 1.0)
+                    net, before = load - pv, known[sky, surge]
+                    spike = net + chain.spikes_kw[surge]
+                    _step_back(
+                        before, after, fenced, net, pv, spike, term, levels, peaks, store, hours
+                    )
+                    if leak > 0.0:
+                        _leak(before, width, leak, store)
+            for sky in range(chain.lit[stage]):
+                for surge in range(surges):
+                    _mix(mixed[surge], known, surge, chain.sky_odds[stage, sky], lit)
+                for surge in range(surges):
+                    out = values[stage, sky, drift, surge]
+                    for i in range(size):
+                        out[i] = 0.0
+                    for to in range(surges):
+                        _add(out, mixed[to], odds[drift, surge, to])
     return values
+
+
+@_inlined
+def _mix(out: Singles, known: Singles, surge: int, odds: Floats, lit: int) -> None:
+    for i in range(len(out)):
+        out[i] = 0.0
+    for sky in range(lit):
+        _add(out, known[sky, surge], odds[sky])
+
+
+@_inlined
+def _leak(table: Singles, width: int, leak: float, store: Store) -> None:
+    points = len(table) // width
+    floor = store.floor_kwh * (points - 1) / store.usable_kwh
+    for row in range(points - 1, 0, -1):
+        lost = np.float32(min(leak * (row + floor), 1.0))
+        for i in range(row * width, (row + 1) * width):
+            table[i] += lost * (table[i - width] - table[i])
 
 
 @_inlined
@@ -332,46 +348,32 @@ class Moment(NamedTuple):
 @_compiled
 def choose(
     values: Singles,
-    moods: Singles,
-    scales: Singles,
-    prior: Singles,
+    lit: Ints,
+    surges: Floats,
+    drifts: Floats,
+    skies: Floats,
     terms: Floats,
     levels: Floats,
     charges: Floats,
     store: Store,
-    shape: Floats,
-    mood: Floats,
+    mood: tuple[float, float, float],
     now: Moment,
 ) -> tuple[float, float]:
     """The battery power with the least cost now and to come, and what a stored kWh is worth."""
     stage = max(int(np.ceil(now.progress - _SLACK)) - 1, 0)
-    part = np.float32(now.progress - stage)
-    _, days, size = values.shape
-    width = len(levels)
+    part = now.progress - stage
+    size, width = values.shape[-1], len(levels)
     points = size // width
     after = np.zeros(size, dtype=np.float32)
-    weights = np.empty(days, dtype=np.float32)
-    traits = len(mood)
-    scaled = np.empty(traits, dtype=np.float32)
-    alike = np.empty((traits, days), dtype=np.float32)
-    for trait in range(traits):
-        scale = scales[stage + 1, trait]
-        scaled[trait] = mood[trait] * scale
-        earlier = (1 - part) * scale / scales[stage, trait]
-        for day in range(days):
-            alike[trait, day] = (
-                part * moods[stage + 1, trait, day] + earlier * moods[stage, trait, day]
-            )
-    _likeness(weights, scaled, alike, prior[stage + 1], -1, shape)
-    _blend(after, values[stage + 1], weights)
-    if terms[stage, SETTLES]:
-        _settle(after, charges)
-    if part < 1.0:
-        for i in range(size):
-            after[i] *= part
-        for day in range(days):
-            weights[day] *= 1 - part
-        _blend(after, values[stage], weights)
+    for edge, of_edge in ((stage + 1, part), (stage, 1.0 - part)):
+        for sky, of_sky in between(skies[: lit[edge]], mood[2]):
+            for drift, of_drift in between(drifts, mood[1]):
+                for surge, of_surge in between(surges, mood[0]):
+                    weight = of_edge * of_sky * of_drift * of_surge
+                    if weight > 0.0:
+                        _add(after, values[edge, sky, drift, surge], weight)
+        if edge > stage and terms[stage, SETTLES]:
+            _settle(after, part * charges)
 
     net = now.net_kw
     per_kwh = (points - 1) / store.usable_kwh

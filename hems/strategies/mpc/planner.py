@@ -54,7 +54,24 @@ class Planner:
         last_peaks_kw: Sequence[float],
         last_caps_kw: dict[int, float],
     ) -> Plan | None:
-        """None if the solver found no plan. The search for caps starts from the last plan's."""
+        """The part of `whole_plan` that is followed before the next is made."""
+        plan = self.whole_plan(now, slot, expected, peaks, last_peaks_kw, last_caps_kw)
+        if plan is None:
+            return None
+        battery_kw, outlook, caps_kw = plan
+        kept = slice(self._kept)
+        return Plan(slot, battery_kw[kept].tolist(), outlook.net_kw[kept].tolist(), caps_kw)
+
+    def whole_plan(
+        self,
+        now: Observation,
+        slot: int,
+        expected: Expectation,
+        peaks: Sequence[Peak],
+        last_peaks_kw: Sequence[float],
+        last_caps_kw: dict[int, float],
+    ) -> tuple[Floats, Outlook, dict[int, float]] | None:
+        """Battery power, what it answers, and the caps, searched from the last plan's; or None."""
         window = self._windows.at(slot, now.time, now.buy_price, now.sell_price)
         first = (slot - window.timeline.start) // self.slot_s
         steps = self._steps or window.left_today[first]
@@ -105,7 +122,7 @@ class Planner:
             for charge, level_kw in zip(window.charges, caps.level_kw.tolist(), strict=False)
             if charge.start <= now.time < charge.end
         }
-        return Plan(slot, battery_kw[: self._kept].tolist(), net_kw[: self._kept].tolist(), caps_kw)
+        return battery_kw, outlook, caps_kw
 
     def _store(self, peaks_cost: bool, at_stake: float) -> Store:
         """Made for each plan, since a battery shrinks as it ages."""

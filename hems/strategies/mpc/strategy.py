@@ -9,12 +9,12 @@ from hems.forecast.base import Forecast
 from hems.forecast.methods import forecaster_class
 from hems.forecast.slots import slot_start
 from hems.home.dispatch import Decision
-from hems.strategies.base import Observation, Setup, Strategy
+from hems.strategies.base import Observation, PlanAhead, Setup, Strategy
 from hems.strategies.mpc.expectation import Expectation
 from hems.strategies.mpc.orders import order
 from hems.strategies.mpc.planner import Plan, Planner
 from hems.tariff.peaks import PeakTracker
-from hems.timeline import HOUR_S
+from hems.timeline import HOUR_S, Timeline
 
 _GRACE_S = 3 * HOUR_S  # how overdue the next forecast may be before the last one is stale
 
@@ -78,6 +78,28 @@ class Mpc(Strategy):
             now.sell_price,
             self._settings.follow == "power",
         )
+
+    def plan(self, now: Observation) -> PlanAhead | None:
+        """Solved afresh, since only the part of a plan that is followed is kept."""
+        if self._plan is None or self._expected is None:
+            return None
+        slot, peaks = slot_start(now.time, self.setup.step_s), self._tracker.peaks
+        whole = self._planner.whole_plan(
+            now, slot, self._expected, peaks, self._last_peaks_kw, self._plan.caps_kw
+        )
+        if whole is None:
+            return None
+        battery_kw, outlook, _ = whole
+        line = Timeline(slot, self._planner.slot_s, len(battery_kw), self.setup.settings.timezone)
+        efficiency = self.setup.battery.efficiency
+        stored_kwh = line.hours * battery_kw * np.where(battery_kw > 0, efficiency, 1 / efficiency)
+        soc_kwh = np.minimum(now.soc_kwh + stored_kwh.cumsum(), self.setup.battery.max_kwh)
+        load_kw = outlook.net_kw + outlook.pv_kw
+        return PlanAhead(line, load_kw, outlook.pv_kw, battery_kw, soc_kwh, self.peak_limit_kw())
+
+    def peak_limit_kw(self) -> float | None:
+        lowest_kw = min(self._plan.caps_kw.values(), default=inf) if self._plan else inf
+        return lowest_kw if lowest_kw < inf else None
 
     def _take(self, forecast: Forecast) -> None:
         """Keep a forecast that can be used; the one before serves in place of any other."""
