@@ -19,7 +19,7 @@ from bench_peers import MONTH, case_of
 from peers.base import Case
 from peers.emhass_peer import VERSION, environment, job_for, run_job
 
-from hems.appliances.jobs import Car
+from hems.appliances.job_kinds import Car
 from hems.appliances.thermal import WATER_KWH_PER_LITRE_C, WaterHeater
 from hems.control.simulation import simulate
 from hems.errors import HemsError

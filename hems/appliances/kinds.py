@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hems.appliances.base import Appliance
-from hems.appliances.jobs import Car, Circuit, Daily, Machine
+from hems.appliances.job_kinds import Car, Circuit, Daily, Machine
 from hems.appliances.schedule import OpenRequest
 from hems.appliances.thermal import AirConditioner, WaterHeater
 from hems.settings import Settings

@@ -47,6 +47,12 @@ class Stages(NamedTuple):
     def hours(self) -> Floats:
         return np.diff(self.edges) / HOUR_S
 
+    @property
+    def dearest(self) -> float:
+        """The scale of what a kWh can cost here, its share of a new peak included."""
+        peaks = sum(cap.price for cap in self.caps) / float(self.hours.min())
+        return float(np.abs(self.buy).max()) + peaks / 10 + 0.01
+
 
 class Outlook:
     def __init__(self, setup: Setup) -> None:

@@ -14,7 +14,8 @@ from hems.appliances.following import Room, Wish, follow_plan
 from hems.appliances.jobs import Jobs
 from hems.appliances.kinds import create
 from hems.appliances.outlook import Outlook
-from hems.appliances.planner import Plan, Planner
+from hems.appliances.planner import Planner
+from hems.appliances.programme import Plan
 from hems.appliances.record import cells
 from hems.appliances.schedule import Schedule, Sensing
 from hems.appliances.shedding import Claim, by_priority, shed
