@@ -19,6 +19,7 @@ from hems.errors import HemsError, InputError
 from hems.platform.instance import JoinedPlatform
 from hems.platform.processes import Child, stop
 from hems.platform.running import RunningHome, find_home
+from hems.readers.settings_file import load_settings
 
 _LOOK_EVERY_S = 1.0
 
@@ -92,16 +93,11 @@ class Attachment:
 
 
 def _names_a_token(home: RunningHome) -> bool:
-    from hems.readers.settings_file import load_settings
-
     return load_settings(home.config.settings_file).dashboard.token_file is not None
 
 
 def _check_reachable(home: RunningHome) -> None:
-    try:
-        JoinedPlatform(home.volttron_home)
-    except InputError as error:
-        raise InputError(str(error).partition(", or leave")[0].rstrip(".") + ".") from None
+    JoinedPlatform(home.volttron_home)  # raises unless it runs, and this user may join it
     if not home.credentials(Role.DASHBOARD).exists():
         raise InputError(f"{home.name} has no credentials for a dashboard. Deploy it again.")
 

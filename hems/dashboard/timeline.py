@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hems.appliances.record import heading
 from hems.dashboard.month import span
@@ -110,7 +109,7 @@ def _capacity_kwh(view: View) -> float:
     return view.settings.battery.capacity_kwh
 
 
-def _numbers(values: ArrayLike) -> list[float | None]:
+def _numbers(values: Floats) -> list[float | None]:
     return [None if value != value else value for value in (np.round(values, 5) + 0.0).tolist()]
 
 

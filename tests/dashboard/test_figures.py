@@ -59,8 +59,13 @@ def test_a_monitored_home_is_told_what_control_would_have_saved():
 def test_the_plan_goes_on_from_the_past_on_the_ledgers_intervals():
     view = view_of(ledger_of([1.0] * 8))
     view.plan = {
-        "start": view.ledger.timeline.end - 900, "step_s": 1800, "count": 2,
-        "load_kw": [2, 3], "pv_kw": [0, 1], "battery_kw": [1, -1], "soc_kwh": [7.8, 6.5],
+        "start": view.ledger.timeline.end - 900,
+        "step_s": 1800,
+        "count": 2,
+        "load_kw": [2, 3],
+        "pv_kw": [0, 1],
+        "battery_kw": [1, -1],
+        "soc_kwh": [7.8, 6.5],
         "peak_limit_kw": 3.5,
     }
     drawn = timeline(view, 1)

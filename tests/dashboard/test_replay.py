@@ -76,7 +76,8 @@ def test_the_figures_on_the_page_are_the_ledgers(replay, open_page):
 
 def test_the_page_shows_the_plan_and_the_agents_and_needs_no_other_site(replay, open_page):
     page = open_still(open_page, replay.link)
-    assert any(kw is not None for kw in trace(page, "Battery, planned").values())
+    planned = wait_for(lambda: trace(page, "Battery, planned"), "the plan")
+    assert min(planned) > min(trace(page, "Battery")) and next(iter(planned.values())) is not None
     assert trace(page, "House, forecast")
     expect(page.locator("#agents li.good")).to_have_count(6)
     assert {urlsplit(url).netloc for url in page.requested} == {urlsplit(replay.link).netloc}

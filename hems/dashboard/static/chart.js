@@ -113,7 +113,7 @@ function layout({ past, ahead, events, peak_limit_kw, hours }, names, currency, 
   // From the bottom up, in pixels. Each panel has its title in the gap above it.
   const heights = { y3: 44, y2: 54, y4: LANE_PX * names.length, y: 210 };
   const titles = { y3: `Price, ${plain(currency)} per kWh`, y2: "Charge", y4: "Appliances", y: "Power, kW" };
-  const [gap, margin] = [32, { l: 44, r: 6, t: 4, b: 38 }];
+  const [gap, margin] = [32, { l: 44, r: 6, t: 4, b: 42 }];
   const panels = Object.keys(heights).filter((axis) => heights[axis]);
   const total = panels.reduce((sum, axis) => sum + heights[axis] + gap, 0);
   const height = total + margin.t + margin.b;
@@ -162,6 +162,7 @@ function layout({ past, ahead, events, peak_limit_kw, hours }, names, currency, 
       gridcolor: colour("rule"),
       nticks: narrow ? 5 : 12,
       tickangle: 0,
+      ticklabelstandoff: 6,
       tickformatstops: [{ dtickrange: [null, 86399999], value: "%H:%M<br>%a" }, { dtickrange: [86400000, null], value: "%a<br>%-d %b" }],
       hoverformat: "%a %-d %b, %H:%M",
       spikecolor: soft,

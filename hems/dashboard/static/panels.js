@@ -84,7 +84,7 @@ function showBill(bill, currency) {
   byId("saving").className = bill.saving >= 0.005 ? "good" : "";
   setText("without", `No battery: ${money(bill.total_without_battery, currency)}`);
   setText("peak", kw(bill.peak?.kw ?? 0));
-  setText("peak-time", bill.peak ? `${when(bill.peak.start, moment)}–${when(bill.peak.end, TIME)}` : "None yet");
+  setText("peak-time", bill.peak ? `${when(bill.peak.start, moment)}\u2060–\u2060${when(bill.peak.end, TIME)}` : "None yet");
   const row = ({ name, quantity, unit, amount }) => {
     const size = unit ? `${number(quantity, unit === "kW" ? 2 : 1)} ${unit}` : "";
     return element("tr", "", ...[name, size, money(amount, currency)].map((text) => element("td", "", text)));
