@@ -8,6 +8,7 @@ Modbus proxy and the historian. The simulated house stands for hardware, and is 
 
 import argparse
 import json
+import signal
 import sys
 import time
 import urllib.request
@@ -27,13 +28,15 @@ def main() -> None:
     parser.add_argument("shared", nargs="?", help="not needed: the home is the bundled one")
     parser.add_argument("--seconds", type=float, default=120.0)
     args = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the rig is taken down
     with Rig() as rig, House(rig, "modbus", SPEED) as house:
         rig.start()
         file = house.settings_file(every_agent())
         found = rig.hems("deploy", "--settings", file, "--dashboard", "--historian", "--json")
         page = json.loads(found)["homes"][0]["dashboard"].partition("#")[0]
         wait_until_well(rig)
-        samples, until = [], time.monotonic() + args.seconds
+        samples: list[dict[str, memory.Held]] = []
+        until = time.monotonic() + args.seconds
         while not samples or time.monotonic() < until:
             visit(page)
             samples.append(memory.held(rig))

@@ -6,6 +6,7 @@ It makes a platform, an environment and a simulated house of its own, and throws
 """
 
 import argparse
+import signal
 import statistics
 import sys
 import time
@@ -147,6 +148,7 @@ def main() -> None:
     parser.add_argument("--driver", choices=("modbus", "sunspec"), default="modbus")
     parser.add_argument("--calm", type=float, default=300.0, help="seconds of peace at the end")
     args = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the rig is taken down
     with Rig() as rig, House(rig, args.driver, SPEED) as house:
         soak = Soak(rig, house, args.seed)
         rig.start()

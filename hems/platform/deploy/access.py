@@ -124,5 +124,7 @@ def _merge(host: Host, name: str, rules: Rules) -> None:
 
 def _restricted(key: str, rows: Iterable[str | Mapping[str, Any]]) -> list[dict[str, Any]]:
     """The file has a name, or {name: limits on the arguments}; the call wants them spelt out."""
-    pairs = ((row, {}) if isinstance(row, str) else next(iter(row.items())) for row in rows)
-    return [{key: name, "param_restrictions": limits} for name, limits in pairs]
+    limits: dict[str, Any] = {}
+    for row in rows:
+        limits.update({row: {}} if isinstance(row, str) else row)
+    return [{key: name, "param_restrictions": each} for name, each in limits.items()]
