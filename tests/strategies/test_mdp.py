@@ -140,6 +140,16 @@ def test_a_price_that_is_not_yet_published_is_taken_from_the_day_before(tmp_path
     assert cheap[12:30] == pytest.approx(0)
 
 
+def test_its_plan_shows_the_charge_bought_for_the_evening():
+    settings = make_settings(strategy="mdp", battery=IDEAL, tariff=EVENING)
+    tariff, profile = open_tariff(settings), steady(2).profile[:31]
+    controller = Controller(settings, tariff, 3600)
+    controller.step(profile, tariff.prices(profile.timeline))
+    plan = controller.strategy.plan(controller.now)
+    assert plan.timeline.start == 30 * 3600
+    assert plan.soc_kwh == pytest.approx([0] * 11 + [6, 4, 2] + [0] * 10)
+
+
 def recorded(first, last):
     days = Days(3600)
     for day in range(first, last):
@@ -156,6 +166,13 @@ def test_it_learns_from_this_month_of_any_year_and_makes_up_from_the_latest_days
     ]
     both = [*range(march, march + 31), next_march]
     assert recorded(march - 50, next_march + 1).of_month(8).day.tolist() == both
+
+
+def test_a_clock_that_jumps_makes_it_forget_nothing():
+    days = recorded(1000, 1003)
+    for day in (0, 9000, 1003):
+        days.turn_to(day)
+    assert days.of_month(28).day.tolist() == [1000, 1001, 1002]
 
 
 def test_a_day_that_was_mostly_unseen_is_not_learnt_from():

@@ -53,7 +53,8 @@ class Days:
             whole = np.array([np.interp(np.arange(self.stages), seen, kw) for kw in series])
             # Rounded as it will be saved, so that a restart changes no decision.
             self._past[self._day] = whole.astype(_STORED).astype(np.float64)
-        self._past = {at: kw for at, kw in self._past.items() if day - KEPT_DAYS <= at < day}
+        # By count, not by date, so that a clock that jumps makes it forget nothing.
+        self._past = {at: self._past[at] for at in sorted(self._past)[-KEPT_DAYS:]}
         self._day, self._today = day, self._blank()
 
     def record(self, second: int, length_s: int, load_kw: float, pv_kw: float) -> None:

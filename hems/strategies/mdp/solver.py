@@ -43,7 +43,7 @@ def solve(process: Process) -> Solution:
     iterations, changed = 0, True
     while changed:
         day = _whole_period(*process, policy, anchor)
-        own.flat = np.linalg.solve(np.eye(own.size) - day[:, :-1], day[:, -1])
+        own[:] = np.linalg.solve(np.eye(own.size) - day[:, :-1], day[:, -1]).reshape(own.shape)
         changed = _improve(*process, policy, anchor, values, ahead)
         iterations += 1
     return Solution(policy, values, ahead, iterations)
@@ -134,4 +134,4 @@ def _improve(
 def between(values: Floats, level: float) -> float:
     """The value at a level that need not be whole."""
     under = min(int(level), len(values) - 2)
-    return values[under] + (level - under) * (values[under + 1] - values[under])  # type: ignore[no-any-return]
+    return values[under] + (level - under) * (values[under + 1] - values[under])

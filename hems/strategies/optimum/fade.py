@@ -147,7 +147,7 @@ class Fade:
         days = np.unique(np.linspace(0, len(cycles) - 1, _CHECKPOINTS + 1).round().astype(int))[1:]
         price = gap / (_SLACK * max(self.likely[-1], 1.0))
         for sign, order in ((1.0, days), (-1.0, days[::-1])):
-            for day in order:
+            for day in order.tolist():
                 solver.change_cost(cycles[day], sign * price)
                 edge = sign * (solver.solve(deadline).bound - cost) / price
                 solver.change_cost(cycles[day], 0.0)
