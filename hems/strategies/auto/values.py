@@ -76,7 +76,9 @@ def _cost(
     cost = buy * grid if grid > 0.0 else sell * max(grid, -store.export_limit_kw)
     if buy < 0.0 or sell < 0.0:
         spilled = grid + pv
-        cost = min(cost, min(buy, 0.0) * spilled if spilled > 0.0 else sell * spilled)
+        cost = min(cost, buy * spilled if spilled > 0.0 else sell * spilled)
+        if grid < 0.0 < spilled:
+            cost = min(cost, 0.0)
     return cost + penalty * max(grid - limit, 0.0)
 
 
@@ -191,7 +193,7 @@ def _step_back(
             power = corners[move - highest - 1]
             if power == 0.0 or power < least or power > most:
                 continue
-            if move > highest + 2 and (power == least or power == most):
+            if move > highest + 2 and not least < power < most:
                 continue
         cost = _cost(net + power, pv, buy, sell, limit, penalty, store)
         cost = hours * (cost - store.wear_per_kwh * min(power, 0.0))
