@@ -26,7 +26,7 @@ from hems.readers.settings_file import load_settings, settings_yaml
 
 HAND_BACK_WITHIN_S = 12.0
 
-_SAVE_EVERY_S = 30.0
+_AGAIN_S = 30.0
 _LAST_WORDS_S = 1.0
 
 _log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ class BatteryAgent(LiveAgent, Operated):
         self._take_offer()
         while self._gate.accepted is None:
             self.set_health(self._gate.problem or "Its config store has no entry `settings`.")
-            self._offer.wait()
+            self._offer.wait(_AGAIN_S)  # a file that they name may be on its way
             self._take_offer()
         self._gate.step_s = self.settings.live.step_s
 
@@ -131,7 +131,7 @@ class BatteryAgent(LiveAgent, Operated):
 
     def _follow_store(self) -> None:
         while True:
-            if self._offer.wait(_SAVE_EVERY_S):
+            if self._offer.wait(_AGAIN_S) or self._gate.undecided:
                 self._take_offer()
             self.compute(self._gate.save)
 

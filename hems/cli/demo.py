@@ -1,8 +1,9 @@
 """hems demo"""
 
+import math
 import tempfile
 import time
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -50,9 +51,11 @@ def command(
 
 
 def _with_devices(options: Options, out: Path, dashboard: bool) -> None:
-    """To the day's end; with the dashboard, until it is stopped."""
+    """For half a day; with the dashboard, until it is stopped."""
     from hems.control.live.store import JOURNAL
+    from hems.control.simulation import simulate
     from hems.drivers.extra import load
+    from hems.home.profile import HomeData
     from hems.readers.home import read_home
     from hems.timeline import HOUR_S, midnight
 
@@ -61,13 +64,15 @@ def _with_devices(options: Options, out: Path, dashboard: bool) -> None:
     simulator = load("hems.drivers.sim.simulator:Simulator")
     settings = options.settings()
     profile = read_home(settings).profile
+    say("Preparing the strategy, which takes longer the first time.")
+    simulate(settings, HomeData(profile[:96]))  # compiled now, while the house's clock stands
     start = midnight(_DEVICES_DAY, settings.timezone) + _DEVICES_HOUR * HOUR_S
     settings = settings.changed(
-        end=None if dashboard else _DEVICES_DAY + timedelta(1),
         data={"history": True},
         devices={"clock": {"start": start, "started_at": time.time(), "speed": _DEVICES_SPEED}},
         live={"monitor_only": False, "tick_s": 0.25, "stale_s": 5.0, "revert_s": 10.0},
     )
     say("Controlling a simulated house over SunSpec, at ten minutes a second.")
     with simulator(settings, profile) as house:
-        run_live(options, house.settings(), out, dashboard=dashboard)
+        length_s = math.inf if dashboard else 12 * HOUR_S
+        run_live(options, house.settings(), out, dashboard=dashboard, length_s=length_s)

@@ -105,10 +105,11 @@ def run_live(
     out: Path,
     volttron_home: Path | None = None,
     dashboard: bool = False,
+    length_s: float = math.inf,
 ) -> None:
-    """Until it is stopped, or reaches an `end` that is still to come."""
+    """Until it is stopped, reaches an `end` that is still to come, or has run for `length_s`."""
     from hems.agents.roles import roles_for
-    from hems.control.live.steering import monitors_only
+    from hems.control.live.home import will_monitor
     from hems.platform.live_progress import LiveProgress
     from hems.platform.live_run import LiveRun
     from hems.platform.preflight import check_live_run
@@ -121,11 +122,13 @@ def run_live(
         roles = roles_for(settings, False, live=True) + _dashboard_role(settings, dashboard)
         with run:
             _introduce(run, settings, roles, out)
-            if monitors_only(settings):
+            if will_monitor(settings, out):
                 say("Monitor only. To control the battery, set live.monitor_only to false.")
+            else:
+                say("hems controls the battery.")
             say("Ctrl-C stops it.")
             run.start(roles)
-            ledger = LiveProgress(settings, out, say)
+            ledger = LiveProgress(settings, out, say, length_s)
             while not ledger.ended():
                 run.watch()
     if (out / "summary.json").exists():

@@ -143,7 +143,7 @@ class JoinedPlatform:
         if not running:
             raise InputError(
                 f"--volttron-home {home}: no platform with authentication is running there. "
-                "Start it, or leave the option out for a private one."
+                "Start it."
             )
 
     def ending(self) -> str | None:

@@ -15,7 +15,11 @@ _LOOK_EVERY_S = 1.0
 
 
 class LiveProgress:
-    def __init__(self, settings: Settings, out: Path, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, settings: Settings, out: Path, say: Callable[[str], None], length_s: float = inf
+    ) -> None:
+        """It ends with the settings' `end`, or `length_s` after its first interval began."""
+        self._length_s = length_s
         self._ledger, self._timezone, self._say = Store(out / LEDGER), settings.timezone, say
         now = settings.devices.now()
         end = midnight(settings.end, settings.timezone) if settings.end else inf
@@ -30,6 +34,7 @@ class LiveProgress:
             with suppress(StorageError):
                 if settled := self._ledger.read(self._timezone, self._until):
                     self._until = settled.ledger.timeline.end
+                    self._end = min(self._end, settled.ledger.timeline.start + self._length_s)
                     for row in range(len(settled.ledger)):
                         self._say(_line(settled.ledger, row))
         return self._until >= self._end

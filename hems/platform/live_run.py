@@ -66,7 +66,8 @@ class LiveRun(Launch):
             if taken.exists():
                 raise InputError(
                     f'A live home called "{self._settings.name}" is already on that platform. '
-                    "Stop or undeploy it, or give this one another `name`."
+                    "Stop or undeploy it, or give this one another `name`. If it was left by a "
+                    f"power cut, delete {taken.with_name(self.identity('*'))}.json."
                 )
         self._take_folder()
         super()._open()

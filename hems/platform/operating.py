@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from hems.agents.config import OPERATOR, Role
-from hems.errors import HemsError, InputError
+from hems.errors import HemsError
 from hems.platform.driver_agent import Bridge
 from hems.platform.instance import JoinedPlatform, scratch_folder
 from hems.platform.processes import POLL_S
@@ -22,10 +22,7 @@ _TURN_WITHIN_S = 120.0
 @contextmanager
 def battery_agent(home: RunningHome) -> Iterator[Callable[..., Any]]:
     """Yields a function that calls one of its methods."""
-    try:
-        JoinedPlatform(home.volttron_home)
-    except InputError as error:  # only a run can do with a private platform instead
-        raise InputError(str(error).partition(", or leave")[0].rstrip(".") + ".") from None
+    JoinedPlatform(home.volttron_home)  # which says so if it is not running
     with ExitStack() as undo:
         turn = os.open(home.credentials(OPERATOR), os.O_RDONLY)
         undo.callback(os.close, turn)

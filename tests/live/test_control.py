@@ -50,7 +50,19 @@ def test_a_spike_too_big_for_the_battery_is_made_good_in_the_same_window(tmp_pat
     )
     paper.run(901)
     assert max(paper.grid_kw) == approx(12.0 - 5.0)
-    assert 2.9 < paper.ledger().grid_kw[0] <= 3.0  # sample by sample it would be 3.53
+    assert paper.ledger().grid_kw[0] == approx(3.0, abs=0.01)  # sample by sample: 3.53
+
+
+def test_a_peak_at_the_edge_of_a_step_is_not_tipped_over_it(tmp_path):
+    steps = [{"up_to_kw": 3.0, "charge": 10}, {"charge": 50}]
+    tariff = {"currency": "NOK", "energy": [{"price": 1}], "demand": [{"steps": steps}]}
+    noise = np.random.default_rng(1).uniform(-0.5, 0.5, 800)
+    battery = {"soc_start": 1.0}
+    paper = PaperHome(
+        tmp_path, lambda s: (4 + noise[int(s // 30)], 0), battery=battery, tariff=tariff, **SHAVING
+    )
+    paper.run(4 * 3600 + 1)
+    assert 2.95 < paper.ledger().grid_kw.max() <= 3.0
 
 
 def test_a_flickering_load_does_not_wear_the_battery_with_writes(tmp_path):
@@ -109,6 +121,26 @@ def test_the_operators_choices_outlast_a_restart_but_an_override_does_not(tmp_pa
     paper.start()
     state = paper.run(10)
     assert (state.override, state.backup_reserve, state.command_kw) == (None, 0.7, 0.0)
+
+
+@pytest.mark.parametrize(
+    ("change", "watched"),
+    [
+        ({"grid": {"import_limit_kw": 9}}, False),
+        ({"live": {"monitor_only": True}}, True),
+        ({"devices": {"battery": {"driver": "sunspec", "host": "127.0.0.2"}}}, True),
+    ],
+)
+def test_control_by_the_operators_choice_ends_with_the_setting_or_the_battery(
+    tmp_path, change, watched
+):
+    paper = PaperHome(tmp_path, steady(5.0), battery=HALF, live={}, **SHAVING)
+    paper.home.steering.set_monitor_only(False)
+    assert paper.run(10).mode == "auto"
+    paper.home.scribe.flush(60)
+    paper.settings = paper.settings.changed(**change)
+    paper.start()
+    assert paper.run(10).monitor_only == paper.battery.read().own_mode == watched
 
 
 def test_an_override_keeps_its_length_when_the_clock_jumps(tmp_path):

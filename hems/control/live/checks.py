@@ -95,13 +95,17 @@ def check_apart(text: str, folder: Path) -> None:
             timeout=_CHECK_WITHIN_S,
         )
     except (subprocess.TimeoutExpired, OSError) as error:
-        raise InputError(f"{_WHERE}: they could not be checked ({error}).") from None
+        raise HemsError(f"They could not be checked: {error}.") from None
+    last_line = (done.stderr.strip().splitlines() or ["the check was killed"])[-1]
+    if done.returncode == InputError.exit_code:
+        raise InputError(last_line)
     if done.returncode:
-        raise InputError((done.stderr.strip().splitlines() or ["the check was killed"])[-1])
+        raise HemsError(f"They could not be checked: {last_line}")
 
 
 if __name__ == "__main__":
     try:
         check_live(parse_settings(sys.stdin.buffer.read().decode(), Path(sys.argv[1])))
     except HemsError as error:
-        sys.exit(" ".join(str(error).split()))
+        print(*str(error).split(), file=sys.stderr)
+        sys.exit(InputError.exit_code)

@@ -19,7 +19,8 @@ from hems.control.live.prices import bare_tariff, prices_of, take_series
 from hems.control.live.readings import Flows, Senses
 from hems.control.live.scribe import Scribe
 from hems.control.live.setpoint import Regulator, Setpoint
-from hems.control.live.state import Alert, Mode, ShadowState, State
+from hems.control.live.state import Alert, State
+from hems.control.live.status import Outcome, state_of
 from hems.control.live.steering import Steering
 from hems.control.live.store import JOURNAL, Settled, Store
 from hems.drivers.base import BatteryDevice
@@ -32,7 +33,6 @@ FORCED = "forced"
 
 _SAVE_EVERY_S = 60.0
 _FLUSH_WITHIN_S = 3.0
-_OWN_MODE = "in its own mode"
 
 OpenBattery = Callable[[Settings, Callable[[], float], float | None], BatteryDevice]
 
@@ -56,9 +56,7 @@ class Home:
         self._clock = clock or Clock(lambda: self.settings.devices.now(), time.monotonic)
         self._folder, self._open_battery = folder, open_battery
         journal = Store(folder / JOURNAL)
-        saved = json.loads(journal.memory("home") or "{}")
-        if saved.get("format", FORMAT) > FORMAT:
-            raise HemsError(f"{journal.file} was written by a newer release. Upgrade hems.")
+        saved = _saved(journal)
         self.senses = Senses(self._clock.monotonic())
         self.steering = Steering(settings, self._steady_time)
         self.counsel = Counsel(adviser)
@@ -124,7 +122,7 @@ class Home:
             guard.release(settings.live)
         elif answered:  # a battery that does not answer is left to its revert timer
             sent = guard.force(setpoint.power_kw, settings.live, setpoint.urgent)
-        state = self._state(moment, decision, setpoint, cause, sent, alerts)
+        state = self._state(Outcome(moment, alerts, decision, cause, setpoint, sent))
         self._note(state, decision, setpoint)
         self._save(settled, now_s)
         return state
@@ -134,7 +132,7 @@ class Home:
         self._guard.release(self.settings.live, at_once=True)
         self.counsel.adviser.close()
         alerts = {str(Alert.STOPPED): "hems has stopped."}
-        state = self._state(self._clock.wall(), None, None, "hems has stopped", False, alerts)
+        state = self._state(Outcome(self._clock.wall(), alerts, cause="hems has stopped"))
         self._save([], inf)
         self.scribe.close(_FLUSH_WITHIN_S)
         self._guard.device.close()
@@ -225,66 +223,24 @@ class Home:
             if answer := self.counsel.answer:
                 tally.extra = as_drawn(answer.extra, self.inputs, answer.start, tally.step_s)
 
-    def _state(
-        self,
-        moment: float,
-        decision: Decision | None,
-        setpoint: Setpoint | None,
-        cause: str | None,
-        sent: bool,
-        alerts: dict[str, str],
-    ) -> State:
-        senses, guard, steering, live = self.senses, self._guard, self.steering, self.settings.live
-        flows, override, now_s = senses.flows, steering.override, self._clock.monotonic()
-        if senses.battery and not (steering.monitor_only or guard.may_force(live)):
-            cause = "it has no revert timer"
-            alerts[Alert.NO_REVERT_TIMER] = (
-                "The battery has no revert timer, so it would stay forced if hems died. "
-                "To accept that, set live.accept_no_revert_timer to true."
-            )
-        grid = senses.sources[Alert.GRID].newest
-        for key, text in (
-            (Alert.WRITE, guard.alert),
-            (Alert.STORAGE, self.scribe.problem),
-            (Alert.PRICES, grid and grid.prices_problem),
-        ):
-            if text:
-                alerts[key] = text
-        mode: Mode = override.action if override else "auto"
-        reason = decision.reason if decision else ""
-        if steering.monitor_only:
-            mode, reason = "monitor", f"monitor only: {cause or f'hems would be {reason}'}"
-        elif cause or guard.command_kw is None:
-            cause = cause or ("a write failed" if guard.alert else "the battery does not answer")
-            mode, reason = "released", f"{_OWN_MODE}: {cause}"
-        shadow = None
-        if (soc := self._metering.shadow_soc) is not None and setpoint and flows:
-            kw = setpoint.power_kw
-            shadow = ShadowState(battery_kw=kw, grid_kw=flows.net_kw + kw, soc=soc)
-        soc_now = self._metering.soc if senses.fresh(Alert.BATTERY, now_s, live.stale_s) else None
+    def _state(self, outcome: Outcome) -> State:
+        settings, answer = self.settings, self.counsel.answer
+        if self.scribe.problem:
+            outcome.alerts[Alert.STORAGE] = self.scribe.problem
         buy_price, sell_price = self._prices[1] or (None, None)
-        answer = self.counsel.answer
-        return State(
-            time=moment,
-            tick_s=live.tick_s,
-            mode=mode,
-            reason=reason,
-            **vars(flows) | {"grid_kw": flows.grid_kw} if flows else {},
-            soc=soc_now,
-            soc_kwh=None if soc_now is None else soc_now * self._regulator.battery.capacity_kwh,
-            command_kw=guard.command_kw,
-            limit_kw=setpoint and setpoint.limit_kw,
+        return state_of(
+            outcome,
+            settings.live,
+            self._clock.monotonic(),
+            self.senses,
+            self._guard,
+            self.steering,
+            self._metering,
+            self._regulator.battery.capacity_kwh,
             peak_kw=self._books.peak.kw,
             buy_price=buy_price,
             sell_price=sell_price,
-            backup_reserve=steering.backup_reserve,
-            monitor_only=steering.monitor_only,
-            override=steering.override_state,
-            shadow=shadow,
-            alerts=alerts,
-            devices=senses.device_states(now_s, live.stale_s),
-            writes_today=self._writes.today(guard.device, moment, self.settings.timezone),
-            latency_s=now_s - senses.metered.monotonic_s if sent and senses.metered else None,
+            writes_today=self._writes.today(self._guard.device, outcome.time, settings.timezone),
             settled_until=self.scribe.recorded_until,
             orders=answer.orders if answer else {},
         )
@@ -303,6 +259,21 @@ class Home:
             }
             self.scribe.record(settled, home=json.dumps(memory))
             self._saved = now_s, steering
+
+
+def will_monitor(settings: Settings, folder: Path) -> bool:
+    """By the settings, unless the operator has chosen otherwise."""
+    steering = Steering(settings, time.monotonic)
+    if saved := _saved(Store(folder / JOURNAL)):
+        steering.restore(saved["steering"])
+    return steering.monitor_only
+
+
+def _saved(journal: Store) -> dict[str, Any]:
+    saved = json.loads(journal.memory("home") or "{}")
+    if saved.get("format", FORMAT) > FORMAT:
+        raise HemsError(f"{journal.file} was written by a newer release. Upgrade hems.")
+    return saved
 
 
 def _battery_of(settings: Settings) -> object:

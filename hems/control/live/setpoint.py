@@ -13,6 +13,7 @@ from hems.timeline import HOUR_S
 
 _TICKS_AHEAD = 2  # a power must be safe for this long, since a tick can be late
 _SMALLEST_KW = 0.02
+_MARGIN_KW = 0.01  # a charge in steps makes no allowance for being a watt over
 
 
 class Setpoint(NamedTuple):
@@ -27,6 +28,7 @@ class Regulator:
         self._ahead_s = _TICKS_AHEAD * settings.live.tick_s * speed_of(settings)
         self.battery = Battery(settings.battery, self._ahead_s / HOUR_S)
         self.battery.set_health(health)
+        self._margin_kw = _MARGIN_KW * any(charge.steps for charge in settings.tariff.demand)
 
     def setpoint(
         self,
@@ -46,7 +48,9 @@ class Regulator:
 
         limit_kw = decision.grid_max_kw if 0.0 < decision.grid_max_kw < inf else None
         if limit_kw is not None and self.settings.tariff.demand:
-            allowed_kw = window.limit_kw(limit_kw, time, self._ahead_s / _TICKS_AHEAD)
+            allowed_kw = window.limit_kw(
+                limit_kw - self._margin_kw, time, self._ahead_s / _TICKS_AHEAD
+            )
             decision = decision._replace(grid_max_kw=allowed_kw)
         power_kw = clamped(decision)
         urgent = standing_kw is not None and (

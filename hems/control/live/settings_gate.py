@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hems.control.live.checks import check_apart, check_ledger, parse_settings
 from hems.control.live.store import JOURNAL, StorageError, Store
-from hems.errors import InputError
+from hems.errors import HemsError, InputError
 from hems.settings import Settings
 
 _MEMORY = "settings"
@@ -21,6 +21,7 @@ class SettingsGate:
     def __init__(self, home_name: str, folder: Path) -> None:
         self.accepted: Accepted | None = None
         self.problem: str | None = None
+        self.undecided = False  # the check itself failed, so the offer is worth repeating
         self.step_s: int | None = None  # set it once the home runs
         self._name, self._folder = home_name, folder
         self._journal = Store(folder / JOURNAL)
@@ -36,11 +37,12 @@ class SettingsGate:
                 settings = self._parse(text)
                 check_apart(text, self._folder)
                 self.accepted, self._unsaved = Accepted(text, settings), True
-        except InputError as error:
+        except HemsError as error:
+            self.undecided = not isinstance(error, InputError)
             stay = ", and the old ones stay" if self.accepted else ""
             self.problem = f"The settings were refused{stay}. {error}"
         else:
-            self.problem = None
+            self.problem, self.undecided = None, False
         self.save()
 
     def save(self) -> None:

@@ -68,6 +68,9 @@ def summary(settings: Settings, tariff: Tariff, settled: Settled) -> Summary:
     ledger = settled.ledger
     # A live home cannot be run again without its programmes.
     settings = settings.changed(demand_response={"counterfactual": "self-consumption"})
+    devices = settings.devices
+    if devices.load.real and devices.pv.real and not devices.clock:
+        settings = settings.changed(data={"file": None})  # no note about a file that is not used
     tariff, carried = without_gaps(tariff, ledger.timeline)
     notes = ["Some prices never came, and the last before them was used."] if carried else []
     result = summarise(settings, tariff, ledger, False, notes)

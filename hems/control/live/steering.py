@@ -34,7 +34,7 @@ class Steering:
     def __init__(self, settings: Settings, clock: Callable[[], float]) -> None:
         self._settings, self._clock = settings, clock
         self._override: Override | None = None
-        self._chosen: dict[str, tuple[Any, Any]] = {}  # the value, and the setting that it hides
+        self._chosen: dict[str, tuple[Any, Any]] = {}  # the value, and the settings that it is for
 
     @property
     def override(self) -> Override | None:
@@ -63,7 +63,7 @@ class Steering:
         """A choice lasts until the setting that it stands in for is changed."""
         self._settings = settings
         self._chosen = {
-            key: pair for key, pair in self._chosen.items() if pair[1] == self._setting(key)
+            key: pair for key, pair in self._chosen.items() if pair[1] == self._basis(key, pair[0])
         }
         if self.monitor_only:
             self._override = None
@@ -112,11 +112,20 @@ class Steering:
         self.configure(self._settings)
 
     def _choose(self, key: str, value: Any) -> None:
-        self._chosen = self._chosen | {key: (value, self._setting(key))}
+        self._chosen = self._chosen | {key: (value, self._basis(key, value))}
 
     def _value(self, key: str) -> Any:
         pair = self._chosen.get(key)
         return self._setting(key) if pair is None else pair[0]
+
+    def _basis(self, key: str, value: Any) -> Any:
+        """Leave to control one battery is no leave to control the next."""
+        settings = self._settings
+        if key == _RESERVE:
+            return settings.battery.backup_reserve
+        device = settings.devices.battery
+        which = [device.driver, device.host, device.port, device.unit_id, device.path, device.topic]
+        return [settings.live.monitor_only, *([] if value else which)]
 
     def _setting(self, key: str) -> float | bool:
         if key == _RESERVE:

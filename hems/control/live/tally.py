@@ -11,7 +11,6 @@ from hems.timeline import Floats
 
 _MEASURED_SHARE, _FILLED_SHARE = 0.99, 0.5
 _LEARNING_RATE = 0.02
-_MARGIN_KW = 0.01  # a charge in steps makes no allowance for being a watt over
 
 
 @dataclass
@@ -63,9 +62,8 @@ class Window:
     def limit_kw(self, mean_kw: float, time: float, soonest_s: float) -> float:
         """The power that ends the window at `mean_kw`, made good in no less than `soonest_s`."""
         self._move_to(time)
-        aim_kw = max(mean_kw - _MARGIN_KW, 0.0)
         left_s = max((self._index + 1) * self.length_s - time, soonest_s)
-        return max(aim_kw + (aim_kw * self._seconds - self._kw_seconds) / left_s, 0.0)
+        return max(mean_kw + (mean_kw * self._seconds - self._kw_seconds) / left_s, 0.0)
 
     def save(self) -> list[float]:
         return [self.length_s, self._index, self._seconds, self._kw_seconds]
