@@ -34,6 +34,7 @@ from hems.studies.fleet.study import run_fleet
 
 WARM_UP_HOMES = 6
 FLAT = 1.1
+CORE_HOUR_USD = 0.05  # an assumption
 
 
 class Run(NamedTuple):
@@ -117,6 +118,19 @@ def home_year_s(settings: Settings) -> float:
     return time.process_time() - began
 
 
+def million_table(data: Path, rule: str) -> Table:
+    rows: list[list[Cell]] = []
+    for name in (rule, "auto"):
+        for case, interval in (("citylearn", "hourly"), ("pecan", "15-minute")):
+            seconds = home_year_s(
+                load_settings(data / "cases" / f"{case}.yaml", {"strategy": name})
+            )
+            hours = 1e6 * seconds / 3600
+            rows.append([name, interval, f"{seconds:.3f}", round(hours), hours * CORE_HOUR_USD])
+    columns = ["Strategy", "Readings", "CPU s for a\nhome-year", "Core-hours for\na million", "USD"]
+    return Table(f"A million homes, at {CORE_HOUR_USD} USD a core-hour", columns, rows)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the reference data folder")
@@ -154,10 +168,7 @@ def main() -> int:
     print(
         f"A part takes {np.mean(parts) / 1e6:.2f} MB, and a row of results {row_bytes:.0f} bytes."
     )
-    for case, interval in (("citylearn", "hourly"), ("pecan", "15-minute")):
-        home = load_settings(args.data / "cases" / f"{case}.yaml")
-        costs = [f"{n} {home_year_s(home.changed(strategy=n)):.3f}" for n in (names[0], "auto")]
-        print(f"CPU seconds for one {interval} home-year: {', '.join(costs)}")
+    show(million_table(args.data, names[0]))
 
     growth = max(two.peak_mb[role] / small.peak_mb[role] for role in roles)
     speed_up = one.seconds / two.seconds

@@ -70,7 +70,7 @@ def against_grid(args: argparse.Namespace) -> bool:
     if args.years_file:
         args.years_file.write_bytes(pickle.dumps(grid.runs))
 
-    check_runs = settings.sizing.years - 1  # the first year is the search's
+    check_runs = settings.sizing.years
     rows: list[list[Cell]] = []
     gaps, runs = [], []
     for battery, pv in product(BATTERY_PRICES, PV_PRICES):

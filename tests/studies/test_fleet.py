@@ -131,6 +131,17 @@ def test_a_home_with_settings_of_its_own_shares_the_limit_by_its_power(tmp_path)
     assert charged.tolist() == pytest.approx([2 * 3, 0, 2 * 1])
 
 
+def test_the_feeder_without_batteries_has_the_appliances_left_to_themselves(tmp_path):
+    car = {"kind": "car", "name": "car", "arrives": "18:00", "leaves": "23:00"}
+    settings = make_settings(
+        tariff={"energy": [{"price": 0.4, "hours": "18:00-20:00"}, {"price": 0.1}]},
+        appliances=[car | {"energy_kwh": 14, "power_kw": 7}],
+        fleet={"homes": {"h0": {"battery": {"capacity_kwh": 0}}}},
+    )
+    summary = run(save(tmp_path / "homes", [steady_table(1.0)] * 2), tmp_path / "out", settings)
+    assert summary["without_batteries"] == {"kw": 2 * (1 + 7), "at": "2018-01-01T18:00:00+00:00"}
+
+
 def test_homes_with_other_dates_are_added_where_they_overlap(tmp_path):
     homes = save(tmp_path / "homes", [steady_table(1.0, 4)[:72], steady_table(2.0, 4)[48:]])
     summary = run(homes, tmp_path / "out")

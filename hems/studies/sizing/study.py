@@ -71,6 +71,7 @@ def size(
     battery = Found(batteries, {}).best if batteries else None
     check = battery and _interpolation(appraisal, battery)
     backup = battery and _backup(appraisal, battery)
+    check_runs = len(lifetime.runs) - search_runs + bool(backup)
     rows = {design: _row(appraisal, design) for design in found.tried}
     if defaulted:
         notes.append(
@@ -98,7 +99,7 @@ def size(
             rows.get(design) or _estimate(appraisal, design, found.estimated[design])
             for design in choices
         ],
-        "runs": {"search": search_runs, "check": len(lifetime.runs) - search_runs},
+        "runs": {"search": search_runs, "check": check_runs},
         "sizing": sizing.model_dump(mode="json"),
         "default_prices": defaulted,
         "notes": list(dict.fromkeys([*notes, *lifetime.notes])),

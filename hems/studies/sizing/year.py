@@ -71,7 +71,7 @@ def sample_year(settings: Settings, read: Read = read_home) -> SampleYear:
         history = prepared(history) if history.timeline.end == year.timeline.start else None
     if not year.load_kw.any():
         raise InputError("data.file: this home uses nothing, so there is nothing to size for.")
-    owned_kw = 0.0 if owned is False else rated_kw
+    owned_kw = 0.0 if owned is False and scales else rated_kw
     return SampleYear(year, history or None, owned_kw, scales, tuple(notes))
 
 
