@@ -31,6 +31,7 @@ class Stock(NamedTuple):
     most_kw: Floats
     lower: Floats
     upper: Floats
+    safe: Floats  # between them: the level that leaves some time in hand
 
 
 class Appliance:
@@ -70,7 +71,7 @@ class Appliance:
         raise NotImplementedError
 
     def stock(self, edges: Ints, margin_s: int) -> Stock:
-        """For the stages between `edges`, with deadlines brought forward by `margin_s`."""
+        """For the stages between `edges`, with `margin_s` as the time to keep in hand."""
         raise NotImplementedError
 
     def save(self) -> dict[str, Any]:

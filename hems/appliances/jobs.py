@@ -137,7 +137,7 @@ class Jobs(Appliance):
 
     def stock(self, edges: Ints, margin_s: int) -> Stock:
         hours = np.diff(edges) / HOUR_S
-        lower, upper, open_hours = np.zeros((3, len(hours)))
+        lower, upper, safe, open_hours = np.zeros((4, len(hours)))
         for request in self.requests:
             if not request.left_kwh or request.opens >= edges[-1]:
                 continue
@@ -147,16 +147,18 @@ class Jobs(Appliance):
             due = edges[-1] if self.finishes_late(request) else request.due
             open_hours += np.diff(edges.clip(opens, due)) / HOUR_S
             possible = self.power_kw * (edges[1:].clip(opens, due) - opens) / HOUR_S
-            after = self.power_kw * np.maximum(request.due - margin_s - edges[1:], 0) / HOUR_S
+            dues = np.array([[request.due], [request.due - margin_s]])
+            after = self.power_kw * np.maximum(dues - edges[1:], 0) / HOUR_S
             owed = (request.left_kwh - after).clip(0.0)
             if request.due > edges[-1]:
                 # The hours beyond the plan are not free: it takes its share of the request.
                 share = (edges[-1] - opens) / (request.due - opens)
-                owed[-1] = max(owed[-1], request.left_kwh * share)
-            lower += np.minimum(owed, possible)
+                owed[:, -1] = np.maximum(owed[:, -1], request.left_kwh * share)
+            lower += np.minimum(owed[0], possible)
+            safe += np.minimum(owed[1], possible)
             upper += np.minimum(request.left_kwh, possible)
         most_kw = self.power_kw * np.minimum(open_hours / hours, 1.0)
-        return Stock(0.0, 1.0, hours, 0.0, most_kw, lower, upper)
+        return Stock(0.0, 1.0, hours, 0.0, most_kw, lower, upper, safe)
 
     def save(self) -> dict[str, Any]:
         return {"requests": [list(astuple(each)) for each in self.requests]}

@@ -25,6 +25,11 @@ class Planner:
         self._battery, self._appliances = battery, appliances
         self._margin_s = 0 if settings.grid.import_limit_kw is None else _MARGIN_S
 
+    def cuts(self) -> list[int]:
+        """The moments at which stages should end, for the appliances' sake."""
+        changes = [moment for each in self._appliances for moment in each.changes()]
+        return changes + [moment - self._margin_s for moment in changes]
+
     def plan(self, stages: Stages, soc_kwh: float) -> Plan | None:
         """None if the solver fails.
 
@@ -50,7 +55,9 @@ class Planner:
             placed_kw += running_kw
             stages = stages._replace(spike_kw=stages.spike_kw + running_kw - power_kw)
             level = (power_kw * stages.hours).cumsum()
-            stocks[index] = stocks[index]._replace(most_kw=power_kw, lower=level, upper=level)
+            stocks[index] = stocks[index]._replace(
+                most_kw=power_kw, lower=level, upper=level, safe=level
+            )
         solved = self._solve(stages, soc_kwh, stocks)
         return solved and solved[0]
 

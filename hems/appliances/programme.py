@@ -19,6 +19,7 @@ CAUTION = 0.3  # peaks are planned for this share of the forecast's doubt; a lim
 # What a kWh costs, in `Stages.dearest`, when it...
 OVER_LIMIT = 1000.0  # passes the grid's limit
 _MISSING = {Priority.HIGH: 400.0, Priority.LOW: 200.0, Priority.LOW_PREEMPT: 100.0}  # is not served
+_UNSAFE = 6.0  # is not in hand early; twice that if a miss could never be made up
 _IN_DOUBT = 5.0  # passes the limit only if the load is high
 
 _HASTE = 2e-4  # a kWh's cost for each hour of waiting, in mean prices: of equal plans, the earliest
@@ -130,6 +131,9 @@ class Programme:
         self._link(level, stock.level, stock.keep, stock.drain, (power, stock.gain), (missing, 1.0))
         program.enter(self._balance, power, -1.0)
         self._powers.append(power)
+        if (stock.safe > stock.lower).any():
+            price = _UNSAFE * stages.dearest * (1 if appliance.lossy else 2)
+            self._reward(level, stock.lower, stock.safe - stock.lower, price)
         if not appliance.lossy:
             return
         # What is left in it at the end need not be bought later.
@@ -139,8 +143,12 @@ class Programme:
             at_stake += _LIMIT_AS_PEAK * float(np.abs(stages.buy).max())
         if at_stake:
             size_kwh = np.minimum(_CUSHION_HOURS * stock.most_kw, stock.upper - stock.lower)
-            cushion = self._columns(size_kwh, -_CUSHION_RATE * at_stake * self._hours)
-            program.rows(stock.lower, inf, (level, 1.0), (cushion, -1.0))
+            self._reward(level, stock.lower, size_kwh, _CUSHION_RATE * at_stake * self._hours)
+
+    def _reward(self, level: Ints, above: Floats, size_kwh: Floats, worth: Floats | float) -> None:
+        """Value the first kWh by which each level passes `above`."""
+        held = self._columns(size_kwh, -worth)
+        self._program.rows(above, inf, (level, 1.0), (held, -1.0))
 
     def _link(
         self,

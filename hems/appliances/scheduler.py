@@ -149,7 +149,7 @@ class Scheduler:
     def _replan(self, now: Observation, paid_kw: float) -> Plan | None:
         """Without a plan the appliances run as if left to themselves."""
         self._astray, self._behind_kwh = False, [0.0] * len(self.appliances)
-        cuts = [moment for each in self.appliances for moment in each.changes()]
+        cuts = self._planner.cuts()
         try:
             stages = self._outlook.stages(now, cuts, paid_kw)
             self.plan = self._planner.plan(stages, now.soc_kwh)

@@ -120,11 +120,10 @@ class Thermal(Appliance):
             level = max(kept * level - drained, self._size)
             upper.append(level)
         lower = self._floors[rows[1:] - 1]
-        if margin_s:
-            ahead = np.maximum(self._holding_kw[rows[1:]], 0.0) * margin_s / HOUR_S
-            lower = np.minimum(lower + ahead, self._size)
+        ahead = np.maximum(self._holding_kw[rows[1:]], 0.0) * margin_s / HOUR_S
+        safe = np.minimum(lower + ahead, self._size)
         most_kw = np.full(len(keep), self.power_kw)
-        return Stock(self.level, keep, gain, drain, most_kw, lower, np.array(upper))
+        return Stock(self.level, keep, gain, drain, most_kw, lower, np.array(upper), safe)
 
     def save(self) -> dict[str, Any]:
         return {"level": self.level, "unmoved_level": self._unmoved_level}
