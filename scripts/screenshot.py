@@ -19,16 +19,16 @@ from hems.bundled import DEFAULT_SETTINGS
 
 # At real time the first span is settled at once, and the second is weeks away. So the page
 # stands still, on a Tuesday afternoon.
-_INTERVALS = 16 * 96 + 66
-_REPLAY = (
-    "--start",
-    "2018-07-01",
-    "--end",
-    "2018-08-01",
-    "--speed",
-    "1",
-    "--span",
-    str(_INTERVALS),
+_INTERVALS = 16 * 96 + 70
+_SETTINGS = (
+    "name=synthetic-home",
+    "start=2018-07-01",
+    "end=2018-08-01",
+    "dashboard.port=0",
+    "appliances=[{kind: car, name: car, energy_kwh: 12, power_kw: 7,"
+    " arrives: '18:00', leaves: '07:00'}]",
+    "demand_response.programmes=[{name: Summer event, energy_price: 1,"
+    " hours: '16:00-19:00', events: {dates: [2018-07-17]}}]",
 )
 _PATIENCE_MS = 300_000
 
@@ -38,8 +38,9 @@ def dashboard() -> Iterator[str]:
     """Yields its link."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "hems", "run", "--settings", str(DEFAULT_SETTINGS)]
-        command += ["--set", "name=synthetic-home", "--set", "dashboard.port=0", "--dashboard"]
-        run = subprocess.Popen([*command, *_REPLAY], cwd=folder, stderr=subprocess.PIPE, text=True)
+        command += ["--dashboard", "--speed", "1", "--span", str(_INTERVALS)]
+        command += [f"--set={setting}" for setting in _SETTINGS]
+        run = subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
         try:
             line = ""
             for line in run.stderr or ():

@@ -38,7 +38,7 @@ def month_so_far(settings: Settings, tariff: Tariff, ledger: Ledger) -> dict[str
     if carried:
         notes.append("Where no price was published, the one before it stands in.")
     if settings.appliances:
-        notes.append("The saving includes what moving the appliances saved.")
+        notes.append("The saving counts moved appliances too.")
     return {
         "month": period.name,
         **span(period.start, period.end, settings.timezone),

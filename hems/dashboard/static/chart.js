@@ -33,7 +33,9 @@ export async function showTimeline(timeline, currency) {
   if (!past) return;
   await loadLibrary();
   const names = [...new Set(timeline.appliances.map((run) => run.name))];
-  const traces = [...stretch(past, false), ...stretch(ahead, true), ...timeline.appliances.map((run) => bar(run, names))];
+  const width = timeline.hours > 24 ? 1.1 : 1.7;
+  const bars = timeline.appliances.map((run) => bar(run, names));
+  const traces = [...stretch(past, false, width), ...stretch(ahead, true, width), ...bars];
   const options = { responsive: true, displayModeBar: false, showTips: false };
   await Plotly.react(chart, traces, layout(timeline, names, currency, chart.clientWidth < 560), options);
 }
@@ -62,7 +64,7 @@ function legend({ peak_limit_kw, appliances, events, past }) {
 
 const sellsDifferently = (part) => part.sell_price.some((price, at) => price !== part.buy_price[at]);
 
-function stretch(part, planned) {
+function stretch(part, planned, width) {
   if (!part.start.length) return [];
   const x = [...part.start, part.end].map(wallClock);
   const trace = (name, y, key, axis, format, filled) => ({
@@ -71,7 +73,7 @@ function stretch(part, planned) {
     y,
     yaxis: axis,
     mode: "lines",
-    line: { color: colour(key), width: filled ? 1.2 : 1.7, shape: "hv", dash: planned && axis !== "y3" ? "2px,2px" : "solid" },
+    line: { color: colour(key), width: filled ? 0.7 * width : width, shape: "hv", dash: planned && axis !== "y3" ? "2px,2px" : "solid" },
     ...(filled && { fill: "tozeroy", fillcolor: colour(key) + (planned ? "20" : "48") }),
     hovertemplate: format,
   });
@@ -101,7 +103,7 @@ function bar(run, names) {
     mode: "lines",
     line: { color: colour("other"), width: 12 },
     opacity: run.planned ? 0.4 : 0.8,
-    hovertemplate: `${run.kw.toFixed(2)} kW${run.planned ? ", planned" : ""}`,
+    hoverinfo: "skip",
   };
 }
 
@@ -121,15 +123,16 @@ function layout({ past, ahead, events, peak_limit_kw, hours }, names, currency, 
 
   const label = (text, place) => ({ text, showarrow: false, font: { size: 11, color: soft }, xanchor: "left", ...place });
   const span = (x0, x1, fillcolor) => ({ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor, line: { width: 0 }, layer: "below" });
-  const annotations = [label("<b>Now</b>", { x: now, y: 1, yref: "paper", yanchor: "top", xshift: 2 })];
+  const top = 1 - gap / total;
+  const annotations = [label("<b>Now</b>", { x: now, xanchor: "center", y: top, yref: "paper", yanchor: "bottom" })];
   const shapes = [
     span(now, last, `${soft}12`),
-    { type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line: { color: soft, width: 1 } },
+    { type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: top, line: { color: soft, width: 1 } },
   ];
   for (const event of events) {
     const x = wallClock(event.start);
     shapes.push(span(x, wallClock(event.end), `${colour("peak")}28`));
-    if (!narrow) annotations.push(label(plain(shorter(event.name)), { x, y: 1, yref: "paper", yanchor: "top", yshift: -14 }));
+    if (!narrow) annotations.push(label(plain(shorter(event.name)), { x, y: 1, yref: "paper", yanchor: "top" }));
   }
   if (peak_limit_kw !== null) {
     const line = { color: colour("peak"), width: 1.5, dash: "6px,4px" };
@@ -142,7 +145,7 @@ function layout({ past, ahead, events, peak_limit_kw, hours }, names, currency, 
     y: { nticks: 8, zeroline: true, zerolinecolor: soft },
     y2: { range: [0, 1.03], tickvals: [0, 0.5, 1], tickformat: ".0%" },
     y3: { rangemode: "tozero", nticks: 4 },
-    y4: { range: [names.length - 0.5, -0.5], showticklabels: false, tickvals: names.map((_, lane) => lane) },
+    y4: { range: [names.length - 0.5, -0.5], showticklabels: false, showgrid: false },
   };
   let floor = 0;
   for (const axis of panels) {
@@ -166,7 +169,7 @@ function layout({ past, ahead, events, peak_limit_kw, hours }, names, currency, 
       tickformatstops: [{ dtickrange: [null, 86399999], value: "%H:%M<br>%a" }, { dtickrange: [86400000, null], value: "%a<br>%-d %b" }],
       hoverformat: "%a %-d %b, %H:%M",
       spikecolor: soft,
-      spikethickness: 1,
+      spikethickness: -2, // one pixel, without the halo
     },
     height,
     margin,

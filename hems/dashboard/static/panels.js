@@ -24,7 +24,7 @@ export function showStatus(status) {
   document.title = `${status.home} · hems`;
   setText("home", status.home);
   const time = status.time && when(status.time, { ...DAY, year: "numeric", ...TIME });
-  setText("clock", [time, `${status.strategy} strategy`, status.foresight && "sees the future"].filter(Boolean).join(" · "));
+  setText("clock", [time, `${status.strategy}\u00a0strategy`, status.foresight && "sees the future"].filter(Boolean).join(" · "));
   showNow(status);
   showBill(status.bill, status.currency);
   showHealth(status);
