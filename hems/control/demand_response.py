@@ -77,7 +77,7 @@ def _programme(
     timeline = ledger.timeline
     settled = settle(programme, timeline, ledger.grid_kw)
     events = list(_events(settled, settle(programme, timeline, otherwise_kw), ledger))
-    months = []
+    months: list[dict[str, Any]] = []
     for period in tariff.periods(timeline):
         own = [
             at for at, each in enumerate(settled) if period.start <= each.event.start < period.end

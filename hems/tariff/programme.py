@@ -101,7 +101,7 @@ class Programme:
             past = range(today - _HABIT_DAYS, today)
             open_days = max(int(_among(self._open, past).sum()), _WEATHER_DAYS)
             usual = min(len(self.event_days(past, known_at)) / open_days, 1.0)
-        return _among(self._open, days) * usual
+        return np.where(_among(self._open, days), usual, 0.0)
 
     def next_news(self, moment: int) -> float:
         """The first announcement, cancellation or end after `moment`."""

@@ -155,6 +155,15 @@ def test_restored_between_odd_spans_it_decides_the_same():
     assert battery_kw == simulate(settings, home).ledger.battery_kw.tolist()
 
 
+def test_the_plan_that_it_shows_has_the_event():
+    settings = enrolled(JUNE_8, KNOWN, strategy="dr-mpc", battery=BATTERY)
+    profile, tariff = steady_home(5).profile, open_tariff(settings)
+    controller, morning = Controller(settings, tariff, HOUR), profile[: 4 * 24 + 1]
+    controller.strategy.look_ahead(profile)
+    controller.step(morning, tariff.prices(morning.timeline))
+    assert controller.strategy.plan(controller.now).battery_kw[17:21] == approx(-1)
+
+
 def test_a_plan_for_a_programme_without_a_penalty_is_called_an_approximation():
     settings = enrolled(JUNE_8 | {"penalty": False}, strategy="dr-mpc")
     assert "approximation" in " ".join(simulate(settings, steady_home(1)).summary["notes"])

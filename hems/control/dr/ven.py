@@ -150,8 +150,9 @@ def _spans(event: Message) -> Iterator[tuple[int, int]]:
     end = start + min(int(period["duration"].total_seconds()) or DAY_S, LONGEST_S)
     if isinstance(signals, Mapping):
         signals = signals["event_signals"]
-    simple = (each for each in signals if each["signal_name"].lower() == "simple")
-    for interval in next(simple, {}).get("intervals", ()):
+    simple = (each["intervals"] for each in signals if each["signal_name"].lower() == "simple")
+    intervals: list[Message] = next(simple, [])
+    for interval in intervals:
         if interval.get("dtstart"):
             moment = int(interval["dtstart"].timestamp())
         until = min(moment + int(interval["duration"].total_seconds()), end)

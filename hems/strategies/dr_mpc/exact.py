@@ -31,7 +31,8 @@ def optimum(
     later, (days, events, weight), prices = problem
     program = Program()
     start = program.columns(soc_kwh, soc_kwh, 0)
-    power, end = _add_node(program, today, slice(None), start, 1.0, weight @ prices[:, 0])
+    price = float(weight @ prices[:, 0])
+    power, end = _add_node(program, today, slice(None), start, 1.0, price)
     if fixed_kw is not None:
         for columns, kw in zip(power, (fixed_kw, -fixed_kw), strict=True):
             program.lower[columns] = program.upper[columns] = np.maximum(kw, 0.0)
@@ -43,7 +44,7 @@ def optimum(
         for rows, before in parents:
             for branch in filter(len, (rows[events[rows, day]], rows[~events[rows, day]])):
                 chance = weight[branch].sum()
-                price = weight[branch] @ prices[branch, day] / chance
+                price = float(weight[branch] @ prices[branch, day] / chance)
                 nodes.append((branch, _add_node(program, later, steps, before, chance, price)[1]))
     solution = Solver(program.model(), relaxed=True).solve(inf)
     if solution.x is None:

@@ -12,7 +12,7 @@ from hems.strategies.dr_mpc.scenarios import Scenarios, baseline_credits, grow, 
 from hems.strategies.dr_mpc.tree import Curve, Stages, best_powers, curve_at_midnight, worthless
 from hems.strategies.mpc.charges import next_kw
 from hems.strategies.mpc.expectation import Expectation, ahead
-from hems.strategies.mpc.planner import Plan, Planner
+from hems.strategies.mpc.planner import Planner
 from hems.strategies.mpc.solver import Caps, Outlook, Store
 from hems.strategies.mpc.window import Windows
 from hems.tariff.events import by_day, day_of, moment_at
@@ -59,7 +59,7 @@ class TreePlanner(Planner):
         self._windows_later = Windows(setup.tariff, stage_s, horizon + self._day, limited)
         self._event_times: tuple[object, Floats, Floats] | None = None
 
-    def plan(
+    def whole_plan(
         self,
         now: Observation,
         slot: int,
@@ -67,13 +67,14 @@ class TreePlanner(Planner):
         peaks: Sequence[Peak],
         last_peaks_kw: Sequence[float],
         last_caps_kw: dict[int, float],
-    ) -> Plan | None:
+    ) -> tuple[Floats, Outlook, dict[int, float]] | None:
+        """For the rest of today. The days after it have a plan for each scenario."""
         caps_kw: dict[int, float] = {}
         if peaks:  # `mpc` chooses the peak to pay for, and the tree keeps under it
-            plain = super().plan(now, slot, expected, peaks, last_peaks_kw, last_caps_kw)
+            plain = super().whole_plan(now, slot, expected, peaks, last_peaks_kw, last_caps_kw)
             if plain is None:
                 return None
-            caps_kw = plain.caps_kw
+            caps_kw = plain[2]
         priced = (peak for peak in peaks if peak.counts and not peak.demand.steps)
         at_stake = sum(next_kw(peak, True, 0.0)[1] * peak.weight for peak in priced)
         store = self._store(bool(caps_kw), float(at_stake))
@@ -87,8 +88,7 @@ class TreePlanner(Planner):
             self.tomorrow = Tomorrow(basis, float(scenarios.weight @ prices[:, 0]), curve)
         today = self._today(now, slot, expected, store, caps_kw)
         battery_kw = best_powers(now.soc_kwh, today, self.tomorrow.price, self.tomorrow.curve)
-        kept = slice(self._kept)
-        return Plan(slot, battery_kw[kept].tolist(), today.outlook.net_kw[kept].tolist(), caps_kw)
+        return battery_kw, today.outlook, caps_kw
 
     def uncapped(
         self, now: Observation, slot: int, expected: Expectation

@@ -1,6 +1,7 @@
 """`mpc`, with the scenario tree as its planner."""
 
 from math import inf
+from sys import maxsize
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from hems.forecast.slots import in_slots, slot_start
 from hems.home.dispatch import Decision
 from hems.home.profile import Profile
-from hems.strategies.base import Observation, Setup
+from hems.strategies.base import Observation, PlanAhead, Setup
 from hems.strategies.dr_mpc.planner import Problem, Tomorrow, TreePlanner
 from hems.strategies.dr_mpc.tree import Curve, Stages
 from hems.strategies.mpc.expectation import Expectation
@@ -27,7 +28,7 @@ class DrMpc(Mpc):
         self._news = 0
         self._knows_load = options.mpc.load == "known"
         if self._knows_load:
-            self.foresight, self.uses_forecast, self._oldest_s = True, False, inf
+            self.foresight, self.uses_forecast, self._oldest_s = True, False, maxsize
         self.notes = list(_notes(setup))
 
     def look_ahead(self, future: Profile) -> None:
@@ -47,11 +48,21 @@ class DrMpc(Mpc):
         if (news := programmes.news(now.time)) != self._news:
             self._news, self._round = news, -1
         decision = super().decide(now)
-        if decision.fallback or not programmes.price_at(now.time, self.setup.step_s):
+        paid = programmes.price_at(now.time, self.setup.step_s)
+        if decision.fallback or not paid:
             return decision
+        if paid + min(now.buy_price, now.sell_price) > 0.0:  # the event outbids a negative price
+            decision = decision._replace(curtail_below_kw=-inf)
         if decision.power_kw < 0.0 or now.load_kw - now.pv_kw > decision.grid_max_kw:
             return decision._replace(reason=ANSWERING)
         return decision
+
+    def plan(self, now: Observation) -> PlanAhead | None:
+        if not self.tree:
+            return super().plan(now)
+        tomorrow, shown = self.tree.tomorrow, super().plan(now)
+        self.tree.tomorrow = tomorrow  # being looked at must not change a later decision
+        return shown
 
     def problem(self, now: Observation) -> tuple[Stages, Problem]:
         """The rest of today and the days after it, as `exact.optimum` takes them."""
