@@ -120,7 +120,7 @@ class BatteryAgent(LiveAgent, Operated):
         return settled and message_of(settled)
 
     def _state_now(self) -> dict[str, Any] | None:
-        return self.state and self.state.model_dump()
+        return self.state.model_dump() if self.state else None
 
     def _settings_in_force(self) -> dict[str, Any] | None:
         return {"version": self.settings_version, "text": self._text} if self._text else None

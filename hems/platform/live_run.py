@@ -97,7 +97,7 @@ class LiveRun(Launch):
         return True
 
     def _stop_agents(self) -> None:
-        """The battery agent first: it may need the Platform Driver to hand the battery back."""
-        if battery := self.agents.get(Role.BATTERY):
-            stop([battery], HAND_BACK_WITHIN_S)
+        """First those that may need the Platform Driver to hand their devices back."""
+        first = self.agents.keys() & {Role.BATTERY, Role.SCHEDULER}
+        stop([self.agents[role] for role in first], HAND_BACK_WITHIN_S)
         stop([*self.agents.values(), *filter(None, [self._driver])])

@@ -102,7 +102,7 @@ class Store:
         codes = np.array([Quality[word.upper()] for word in quality], dtype=np.uint8)
         profile = Profile(Timeline(starts[0], steps[0], len(rows), timezone), load, pv, codes)
         flags = np.array(fallback, dtype=np.bool_)
-        cells = [json.loads(text) if text else {} for text in extras]
+        cells: list[dict[str, float]] = [json.loads(text) if text else {} for text in extras]
         extra = {
             name: np.array([row.get(name, 0.0) for row in cells])
             for name in dict.fromkeys(name for row in cells for name in row)
