@@ -48,13 +48,9 @@ class Installed:
 class Host:
     def __init__(self, home: Path) -> None:
         self.home = home.expanduser().resolve()
-        try:
-            self._platform = JoinedPlatform(home)
-            self.process = psutil.Process(int((self.home / "VOLTTRON_PID").read_text()))
-            uid, gid = self.process.uids().real, self.process.gids().real
-        except InputError as error:
-            # Only a replay can do with a private platform instead.
-            raise InputError(str(error).partition(", or leave")[0].rstrip(".") + ".") from None
+        self._platform = JoinedPlatform(home)
+        self.process = psutil.Process(int((self.home / "VOLTTRON_PID").read_text()))
+        uid, gid = self.process.uids().real, self.process.gids().real
         try:
             name = pwd.getpwuid(uid).pw_name
         except KeyError:
