@@ -17,6 +17,8 @@ from hems.timeline import Floats, local_time
 
 SHADOW_GRID = "shadow_grid_kw"  # the meter as it would be with hems always in control
 
+_SAME_KW = 1e-6
+
 
 def month_so_far(settings: Settings, tariff: Tariff, ledger: Ledger) -> dict[str, Any]:
     """The whole ledger is billed, since a ratchet, a credit or a baseline reaches across months.
@@ -70,7 +72,7 @@ def _peak(tariff: Tariff, month: Ledger) -> dict[str, Any] | None:
         if not (rates.weight[0] and len(counted)):
             continue
         means_kw = rates.mean_kw(month.grid_kw)
-        top = counted[means_kw[counted].argmax()]
+        top = counted[_first_highest(means_kw[counted])]
         kw, window_s = float(means_kw[top]), rates.demand.window_s
         if rates.coarse:
             start, window_s = timeline.time(top), timeline.step_s
@@ -79,7 +81,12 @@ def _peak(tariff: Tariff, month: Ledger) -> dict[str, Any] | None:
             start -= int(rates.pieces.local[rates.windows.first[top]]) % window_s
         peaks.append((rates.weight[0] * rates.demand.cost(kw), kw, int(start), window_s))
     if not peaks:
-        row = int(month.grid_kw.argmax())
+        row = _first_highest(month.grid_kw)
         peaks.append((0.0, float(month.grid_kw[row]), timeline.time(row), timeline.step_s))
     _, kw, start, window_s = max(peaks)
     return {"kw": kw, **span(start, start + window_s, timeline.timezone)} if kw > 0.0 else None
+
+
+def _first_highest(power_kw: Floats) -> int:
+    """A battery that holds the grid at the peak repeats it, give or take rounding."""
+    return int((power_kw >= power_kw.max() - _SAME_KW).argmax())

@@ -38,6 +38,10 @@ def test_the_peak_is_one_that_the_demand_charge_counts():
     assert (peak["kw"], peak["start"][11:16]) == (2.0, "01:15")
 
 
+def test_the_peak_is_set_by_the_first_interval_to_reach_it():
+    assert view_of(ledger_of([0, 0.3, 0.1 + 0.2])).bill["peak"]["start"][11:16] == "00:15"
+
+
 def test_with_no_demand_charge_the_peak_is_the_highest_import_if_any():
     tariff = FLAT | {"demand": []}
     assert view_of(ledger_of([1, 5, 2]), tariff=tariff).bill["peak"]["kw"] == 5.0

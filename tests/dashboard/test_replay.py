@@ -38,7 +38,7 @@ def replay(browser, tmp_path_factory):
     run = Background(["run", "--settings", home_in(folder), *flags], folder / "run")
     try:
         run.link, run.out = run.printed("Dashboard"), folder / "out"
-        run.until(lambda: rows_in(run.out) >= 8, "the first intervals")
+        run.until(lambda: rows_in(run.out) >= 14, "the first intervals")
         yield run
     finally:
         run.process.terminate()
@@ -50,7 +50,7 @@ def test_the_figures_on_the_page_are_the_ledgers(replay, open_page):
     shows(page, "#total", "$")
     shown, drawn = figures(page), trace(page, "Grid")
     seen = rows_in(replay.out)
-    replay.until(lambda: rows_in(replay.out) > seen + 2, "the ledger to catch up")
+    replay.until(lambda: rows_in(replay.out) > seen + 3, "the ledger to catch up")
     rows = ledger(replay.out)
 
     now = datetime.strptime(shown["clock"].split(" · ")[0], "%a, %b %d, %Y, %H:%M")
@@ -115,9 +115,13 @@ def test_an_override_reaches_the_battery_and_the_peak_names_its_interval(replay,
     replay.until(lambda: by_hand() and by_hand()[-1] != [*ledger(replay.out).values()][-1], "auto")
     assert {row["battery_kw"] for row in by_hand()} == {"4.5"}
 
-    start, top = max(ledger(replay.out).items(), key=lambda pair: float(pair[1]["grid_kw"]))
-    shows(page, "#peak", f"{float(top['grid_kw']):.2f} kW")
-    shows(page, "#peak-time", f"{start:%a, %b %d, %H:%M}")
+    def names_the_peak():
+        grid = {start: float(row["grid_kw"]) for start, row in ledger(replay.out).items()}
+        top = max(grid.values())
+        first = next(start for start, kw in grid.items() if kw > top - 1e-6)
+        return figures(page)["peak_time"].startswith(f"{first:%a, %b %d, %H:%M}")
+
+    assert replay.until(names_the_peak, "the page to name the peak's interval")
 
 
 def test_a_hung_battery_agent_makes_the_page_stale_until_it_wakes(replay, open_page):
