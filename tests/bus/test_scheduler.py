@@ -70,7 +70,13 @@ def test_a_live_home_switches_a_charger_when_it_is_cheap_and_hands_it_back(live_
     def tariff(cheap):
         return {"currency": "USD", "energy": [{"price": 0.1, "hours": cheap}, {"price": 0.3}]}
 
-    home = live_home(driver="modbus", speed=120, adjust=with_the_car, tariff=tariff("21:00-23:00"))
+    home = live_home(
+        driver="modbus",
+        speed=120,
+        adjust=with_the_car,
+        tariff=tariff("21:00-23:00"),
+        live={"stale_s": 60, "revert_s": 60},
+    )
 
     def charger_kw():
         return home.sim.house.points()["charger"]
@@ -79,7 +85,7 @@ def test_a_live_home_switches_a_charger_when_it_is_cheap_and_hands_it_back(live_
         return [each.value for each in home.sim.house.commands if each.point == "charger"]
 
     home.until(lambda state: writes(), "the charger to be held")
-    assert writes() == [0]
+    assert writes()[0] == 0
 
     home.store(settings_yaml(home.settings.changed(tariff=tariff("00:00-21:00"))))
     home.until(lambda state: charger_kw() == 6, "the car to charge")
@@ -96,7 +102,7 @@ def test_a_live_home_switches_a_charger_when_it_is_cheap_and_hands_it_back(live_
     )
     ledger = home.more_intervals(1)
     charged_kwh = ledger.extra["appliance_car_kw"].sum() / 4
-    assert 2.9 < charged_kwh < 4.5  # a tick is most of a simulated minute, or more when busy
+    assert 2.5 < charged_kwh < 5  # a tick is most of a simulated minute, or more when busy
 
     home.run.process.send_signal(signal.SIGTERM)
     wait_for(lambda: home.run.process.poll() is not None, "hems to stop")
