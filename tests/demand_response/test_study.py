@@ -50,10 +50,10 @@ def test_the_full_tree_run_and_billed_costs_what_the_linear_programme_says():
     assert said.startswith("Holds" if week.gap_percent((4, 4)).mean <= 0.1 else "Differs")
 
 
-def test_the_real_homes_first_week_of_january_is_as_near_the_optimum_as_the_papers(shared):
+def test_in_the_real_homes_busiest_week_short_trees_are_near_the_optimum(shared):
     home = read_home(load_settings(shared / "cases" / "pecan.yaml"))
     case = prepare(home.profile, None, own_pv=False)
-    week = run_week(case, choose_weeks(case)[0], 3, lambda: None)
+    week = run_week(case, choose_weeks(case)[-1], 3, lambda: None)
     assert week.gap_percent((4, 4)).mean < 0.1
     assert week.gap_percent((4, 2)).mean < 1 > week.gap_percent((7, 2)).mean
 

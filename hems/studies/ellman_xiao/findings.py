@@ -92,6 +92,6 @@ def _cause(week: Week, plan: Plan) -> str:
         causes = ["the sampling"] * (plan[1] < plan[0]) + ["the horizon"] * (enough[0] > plan[0])
         text += (
             f" The cause is {' and '.join(causes)}: {enough} is within "
-            f"{week.gap_percent(enough).mean:.2f}%."
+            f"{abs(week.gap_percent(enough).mean):.2f}%."
         )
     return text
