@@ -122,7 +122,7 @@ def test_a_day_through_the_devices_bills_within_two_percent_of_simulate(live_hom
         live={"tick_s": 0.2, "stale_s": 10.0},
     )
     home.in_control()
-    first = (home.settings.devices.now() // 900 + 2) * 900
+    first = (int(home.settings.devices.now()) // 900 + 2) * 900
     wait_for(lambda: home.ledger_end() >= first + 86400, "a day", within_s=600)
     ledger = home.ledger()
     row, at = ledger.timeline.index(first), profile.timeline.index(first)
