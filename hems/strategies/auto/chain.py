@@ -16,15 +16,15 @@ from hems.strategies.auto.history import LOAD, PV, SPIKE
 from hems.strategies.auto.values import Chain, Store, between
 from hems.timeline import Floats, Ints
 
-LOAD_DAYS, KIND_DAYS, PV_DAYS = 10.0, 8.0, 10.0  # how far back the usual day looks
-DRIFT_HOURS = 20.0
+LOAD_DAYS, KIND_DAYS, PV_DAYS = 20.0, 12.0, 15.0  # how far back the usual day looks
+DRIFT_HOURS = 36.0  # the time constant of the drift: heavy days come in runs
 SKY_RATE = 0.9  # how far an hour of noon sun moves the sky towards what it shows
 
-HALF_LIFE_DAYS = 20.0  # of a count
+HALF_LIFE_DAYS = 35.0  # of a count
 OLD_WEIGHT = 0.05  # what is left of a count however old
 SEASON_WEIGHT = 0.15  # added for the same weeks a year ago
-NEXT_HOUR_WEIGHT = 0.35  # of a count, for each hour that it is away from this time of day
-ANY_HOUR_WEIGHT = 0.004
+NEXT_HOUR_WEIGHT = 0.2  # of a count, for each hour that it is away from this time of day
+ANY_HOUR_WEIGHT = 0.004  # added whatever the hour
 GUESS_WEIGHT = 0.3  # of the odds that stand in for counts, in hours of data
 SHARPNESS = 0.75  # steps are shrunk by this, since sharing and rounding to nodes widen them
 SKY_KEPT = 0.85  # the share of a brighter sky that lasts into the next stage

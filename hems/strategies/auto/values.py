@@ -174,10 +174,10 @@ def _step_back(
             if forced <= levels[0]:
                 break
             level, rise = _locate(levels, forced)
-            at = row * width
-            value = after[at + level] + rise * (after[at + level + 1] - after[at + level])
-            for j in range(level + 1):
-                after[at + j] = value
+            below = row * width + level
+            value = after[below] + rise * (after[below + 1] - after[below])
+            for i in range(row * width, below + 1):
+                after[i] = value
 
     # The cost is piecewise linear in power, so the best power is at a corner or ends on a point.
     for i in range(len(before)):
