@@ -1,6 +1,7 @@
 """`auto` on homes and tariffs whose right answer can be worked out."""
 
 import json
+from base64 import b64encode
 from dataclasses import replace
 from datetime import date
 
@@ -194,6 +195,23 @@ def test_what_it_learnt_outlives_new_settings_and_a_gap_in_time(gap_days, demand
     later = same_days(evening, 2, JUNE + int(gap_days) * 86400, 900)[int(gap_days % 1 * 96) :]
     ledger = stepped(settings, later, saved | {"soc_kwh": 9.0})[1]
     assert ledger.grid_kw[-24:].mean() < 0.75
+
+
+def test_the_history_in_the_first_version_of_its_memory_is_kept():
+    slots = np.arange(JUNE // 3600 - 21 * 24, JUNE // 3600, dtype="<i4")
+    evening = [0.0] * 18 + [1.0] * 6
+    rows = np.array([[kw, 0, kw] for kw in evening * 21], dtype="<f4")
+    history = {"slots": b64encode(slots).decode(), "rows": b64encode(rows).decode()}
+    settings = auto(CHEAP_NIGHTS, battery=LEAKY)
+    saved = Controller(settings, open_tariff(settings), 3600).save()
+    saved |= {"memory_version": 1, "memory": {"stage_minutes": 60, "history": history}}
+    assert stepped(settings, same_days(evening, 1), saved)[1].grid_kw[18:].sum() < 0.5
+
+
+def test_it_learns_every_hour_from_intervals_of_three():
+    load = np.array([0.0] * 8 + [0, 0, 0, 0, 0, 0, 1.0, 1.0] * 20)
+    profile = Profile.measured(Timeline(JUNE, 3 * 3600, len(load), "UTC"), load, 0 * load)
+    assert stepped(auto(CHEAP_NIGHTS, battery=LEAKY), profile)[1].grid_kw[-2:].max() < 0.15
 
 
 def test_the_peak_so_far_outlives_a_change_of_battery():

@@ -35,6 +35,7 @@ SURGES_BELOW = (-2.5, -0.9)  # in mean absolute surges
 DRIFTS = (-1.5, 0.0, 2.5)  # in standard deviations
 SKIES = (-1.8, 0.0, 1.2)
 FIRST_DAY_NOISE = 0.12  # the surge expected before any is seen, as a share of the battery's power
+FIRST_DAYS = 15.0  # after which that guess has halved
 _DARK = 0.08  # under this share of noon's PV, the sky makes no difference
 # The odds that stand in for counts: steps in mean absolute surges, and their chances.
 _GUESSES = ((-1.0, 0.25), (0.0, 0.55), (1.0, 0.14), (2.5, 0.045), (5.0, 0.015))
@@ -93,7 +94,7 @@ def fit(slots: Ints, rows: Floats, per_day: int, start: int, stages: int, store:
     week = rows[-7 * per_day :, LOAD]
     size = min(store.power_kw, store.usable_kwh / 2)
     mean = float(week.mean()) + 0.01 * size
-    unseen = min(FIRST_DAY_NOISE * size, 1.5 * mean) / (1 + len(rows) / per_day / 3)
+    unseen = min(FIRST_DAY_NOISE * size, 1.5 * mean) / (1 + len(rows) / per_day / FIRST_DAYS)
     noise = max(float(np.abs(past.surge_kw) @ shares), unseen)
     highest = max(1.05 * float(past.surge_kw.max()), 5 * noise)
     above = [highest * (i / (SURGES_ABOVE - 1)) ** SURGE_SPACING for i in range(SURGES_ABOVE)]

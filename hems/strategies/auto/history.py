@@ -104,12 +104,18 @@ class _Open:
 class Recorder:
     """Gathers intervals into the stages of a history."""
 
-    def __init__(self, history: History, intervals_a_window: float) -> None:
+    def __init__(self, history: History, step_s: int, window_s: int) -> None:
         self.history = history
-        self._smoothing = 2 / (1 + max(intervals_a_window, 1.0))
+        self._smoothing = 2 / (1 + max(window_s / step_s, 1.0))
+        self._spanned = range(-(-step_s // (60 * history.stage_minutes)))
         self._open = _Open()
 
     def take(self, slot: int, load_kw: float, pv_kw: float) -> None:
+        """An interval that starts in this slot. A long one counts in each stage that it spans."""
+        for later in self._spanned:
+            self._take(slot + later, load_kw, pv_kw)
+
+    def _take(self, slot: int, load_kw: float, pv_kw: float) -> None:
         stage = self._open
         if slot != stage.slot:
             if slot < stage.slot - self.history.per_day:  # the clock had been wrong

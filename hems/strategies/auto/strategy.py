@@ -36,7 +36,7 @@ class Auto(Strategy):
         self._history = History(_stage_minutes(setup))
         self._stage_s = 60 * self._history.stage_minutes
         window_s = min((demand.window_s for demand in tariff.demand), default=HOUR_S)
-        self._recorder = Recorder(self._history, window_s / step_s)
+        self._recorder = Recorder(self._history, step_s, window_s)
         self._part = min(step_s / self._stage_s, 1.0)
         self._haste = 1.0 if self._part == 1.0 else 1 - exp(-step_s / HOUR_S / SURGE_HOURS)
         sources = (*tariff.settings.price_series, *tariff.settings.export_series)
