@@ -1,6 +1,8 @@
 """What a worker does: run a few homes through every case."""
 
+import gc
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,8 @@ from hems.timeline import DAY_S, Floats
 SHARED_SERIES = ("homes", "battery_power_kw", "without_batteries_kw")
 CASE_SERIES = ("grid_kw", "battery_kw", "homes_charging")
 _CHARGING_KW = 0.01
+_HOMES_BETWEEN_COLLECTIONS = 20
+_homes_run = count(1)  # by this process
 
 
 class Case(NamedTuple):
@@ -53,6 +57,10 @@ def run_homes(job: Job, homes: list[Home]) -> Outcome:
             failed[home.name] = str(error)
         except Exception as error:
             failed[home.name] = f"{home.file}: hems failed on it with {error!r:.300}."
+        # A run leaves a few large arrays in cycles. Python's collector counts objects, not bytes,
+        # and would let hundreds of homes' worth pile up.
+        if next(_homes_run) % _HOMES_BETWEEN_COLLECTIONS == 0:
+            gc.collect()
     return Outcome(part.packed() if part.rows else None, len(part.fingerprints), failed)
 
 
