@@ -10,7 +10,7 @@ from hems.report.assumptions import assumptions, describe
 from hems.report.bills import bills_chart
 from hems.report.home import dates, run_charts
 from hems.report.page import Page
-from hems.report.tables import Table, cell_text, money, reference, strategy_label
+from hems.report.tables import Table, cell_text, money, reference, shown_parts, strategy_label
 
 
 def comparison_page(runs: Mapping[Path, Result], table: Table) -> Page:
@@ -50,10 +50,11 @@ def comparison_page(runs: Mapping[Path, Result], table: Table) -> Page:
 
 
 def strategies_table(summaries: Sequence[Summary]) -> Table:
+    parts = [*shown_parts(summaries), "total"]
     rows = [
         [
             strategy_label(summary),
-            *(float(summary["bill"][part]) for part in ("energy", "demand", "total")),
+            *(float(summary["bill"][part]) for part in parts),
             summary["saving"],
             summary.get("share"),
             summary["peak_kw"],
@@ -70,7 +71,9 @@ def strategies_table(summaries: Sequence[Summary]) -> Table:
     note = "Share is the part of the bound's saving that a strategy reaches."
     if "share" not in summaries[0]:
         note = "Add perfect to --strategies to see each one's share of the possible saving."
-    columns = ["Strategy", "Energy", "Demand", "Total", "Saving", "Share", "Peak\nkW", "End\nkWh"]
+    if summaries[0]["appliances"] or summaries[0]["demand_response"]:
+        note = "With appliances or demand response there is no bound, and so no share."
+    columns = ["Strategy", *map(str.capitalize, parts), "Saving", "Share", "Peak\nkW", "End\nkWh"]
     return Table(title, columns, rows, note)
 
 

@@ -74,11 +74,15 @@ def reference(summary: Summary) -> str:
     return "without a battery" + " or moved appliances" * bool(summary["appliances"])
 
 
+def shown_parts(periods: Sequence[Summary]) -> list[str]:
+    """The parts of their bills that get a column."""
+    rare = [part for part in ("fixed", "other") if any(one["bill"][part] for one in periods)]
+    return ["energy", "demand", *rare]
+
+
 def summary_table(summary: Summary) -> Table:
     """The bill by month, and what the battery changed."""
-    parts = ["energy", "demand"] + [
-        part for part in ("fixed", "other") if any(m["bill"][part] for m in summary["months"])
-    ]
+    parts = shown_parts(summary["months"])
     rows = [
         [
             period.get("month", "All"),
