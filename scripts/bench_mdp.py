@@ -24,24 +24,23 @@ from hems.studies.nath_wu import equip
 from hems.timeline import Floats, midnight
 
 REPEATS = 7
-DAYS = (date(2017, 1, 31), date(2017, 7, 31))
-METHODS = {"simplex": "highs-ds", "interior point": "highs-ipm"}
+DAY = date(2017, 7, 31)
+METHODS = {"interior point": "highs-ipm", "simplex": "highs-ds"}
 
 
 def processes(data: Path) -> Iterator[tuple[str, Process]]:
-    """What `mdp` solves on a winter's and a summer's day of the hotel at the paper's scale."""
+    """What `mdp` solves on a summer's day of the hotel at the paper's scale."""
     site = equip(load_settings(data / "cases" / "hotel.yaml"), read_home)
     profile, tariff = site.home.profile, open_tariff(site.settings)
     profile.load_kw[:] *= 2
     for moves in ("levels", "any"):
-        for day in DAYS:
-            settings = site.settings.changed(strategy="mdp", mdp={"moves": moves})
-            controller = Controller(settings, tariff, profile.timeline.step_s)
-            row = profile.timeline.index(midnight(day, settings.timezone))
-            controller.strategy.learn(profile[:row])
-            controller.step(profile[row : row + 1], tariff.prices(profile.timeline[row : row + 1]))
-            assert isinstance(controller.strategy, Mdp)
-            yield f"{day:%d %b}, moves: {moves}", controller.strategy.model.process
+        settings = site.settings.changed(strategy="mdp", mdp={"moves": moves})
+        controller = Controller(settings, tariff, profile.timeline.step_s)
+        row = profile.timeline.index(midnight(DAY, settings.timezone))
+        controller.strategy.learn(profile[:row])
+        controller.step(profile[row : row + 1], tariff.prices(profile.timeline[row : row + 1]))
+        assert isinstance(controller.strategy, Mdp)
+        yield f"moves: {moves}", controller.strategy.model.process
 
 
 def as_lp(process: Process) -> dict[str, object]:
@@ -92,7 +91,11 @@ def main(data: Path) -> None:
             solution = solve(process)
             times.append(process_time() - start)
         ours_s, values, lp = float(np.median(times)), solution.values.ravel(), as_lp(process)
-        runs = [timed_lp(lp, method) for method in METHODS.values()]
+        runs = []
+        for label, method in METHODS.items():
+            runs.append(timed_lp(lp, method))
+            took = f"{runs[-1][0]:.2f} s" + (", unsolved" if runs[-1][1] is None else "")
+            print(f"{name}: hems {1000 * ours_s:.2f} ms, {label} {took}", file=sys.stderr)
         solved = [(seconds, x) for seconds, x in runs if x is not None]
         if not solved:
             sys.exit(f"{name}: HiGHS did not solve the LP.")
@@ -102,7 +105,7 @@ def main(data: Path) -> None:
         rows.append(
             [name, len(values), solution.iterations, 1000 * ours_s, *lp_ms, ratio, f"{error:.0e}"]
         )
-    columns = ["Day", "States", "Rounds", "hems ms", *(f"LP ms,\n{name}" for name in METHODS)]
+    columns = ["Model", "States", "Rounds", "hems ms", *(f"LP ms,\n{name}" for name in METHODS)]
     note = (
         f"6 x 6 x 10 levels and 24 stages; at night PV has one level. CPU time: the median of "
         f"{REPEATS} from a cold start for hems, and HiGHS once. A dash: HiGHS gave up."
