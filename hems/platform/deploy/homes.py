@@ -30,9 +30,15 @@ class DeployedHome:
 
     @property
     def agents(self) -> list[str]:
-        """The battery agent first: a platform stops its agents in the order that it started
-        them, and that one needs the others to hand the battery back."""
-        return [self.identity(r) for r in sorted(self.roles, key=lambda r: r != Role.BATTERY)]
+        """In the order to start and to stop them."""
+        return sorted(map(self.identity, self.roles), key=self.priority, reverse=True)
+
+    def priority(self, name: str) -> str:
+        """A platform starts the highest first, and stops its agents in the same order.
+
+        Those that hand devices back must stop while the Platform Driver still runs.
+        """
+        return "60" if name in map(self.identity, (Role.BATTERY, Role.SCHEDULER)) else "50"
 
     def launches(self) -> dict[str, Launch]:
         shared = {"home": self.name, "folder": str(self.folder)}

@@ -8,6 +8,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from hems.appliances.schedule import Sensing
+from hems.control.appliance_orders import SENDER
 from hems.control.live.advice import Question
 from hems.control.live.checks import check_live
 from hems.control.live.planner import Planner
@@ -16,6 +18,9 @@ from hems.control.live.store import Store
 from hems.errors import HemsError, InputError
 from hems.readers.settings_file import load_settings
 from hems.settings import Settings
+from hems.timeline import HOUR_S
+
+_REHEARSED_S = 3 * HOUR_S  # long enough for a first forecast
 
 
 def main() -> None:
@@ -40,8 +45,11 @@ def _rehearse(settings: Settings, journal: Path) -> None:
     planner, step_s = Planner(Store(journal)), settings.live.step_s
     first = int(settings.devices.now() // step_s) * step_s
     series = list(bare_tariff(settings).series)
-    for start in (first, first + step_s):
-        planner.answer(Question(settings, series, start, 1.0, 0.0, 0.5, 0.2, 0.1))
+    starts = range(first, first + _REHEARSED_S, step_s)
+    for start in starts:
+        sensing = Sensing(time=start, in_control=True, outage=False, metered_kw=0.0, each={})
+        inputs = {SENDER: sensing.model_dump()} if start == starts[-1] else {}
+        planner.answer(Question(settings, series, start, 1.0, 0.0, 0.5, 0.2, 0.1, inputs=inputs))
 
 
 if __name__ == "__main__":

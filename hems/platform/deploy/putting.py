@@ -135,7 +135,7 @@ class _Deployment:
                 self._say(f"Restarting {name}")
                 host.call(CONTROL, "stop_agent", agents[name].uuid)
         for name in self._ours():
-            priority = "60" if name == self._battery else "50"  # the highest starts first
+            priority = self._plan.home.priority(name)
             host.call(CONTROL, "prioritize_agent", agents[name].uuid, priority)
             if host.agents()[name].pid is None:
                 host.call(CONTROL, "start_agent", agents[name].uuid)
