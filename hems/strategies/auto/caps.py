@@ -11,7 +11,8 @@ from hems.strategies.auto.chain import certain
 from hems.strategies.auto.history import LOAD, PV
 from hems.strategies.auto.meters import Meter, PeakCost, Standing
 from hems.strategies.auto.needs import Needs, least_caps
-from hems.strategies.auto.values import BUY, LIMIT, METERED, PENALTY, SETTLES, Store
+from hems.strategies.auto.values import BUY, LIMIT, METERED, PENALTY, SELL, SETTLES, Store
+from hems.tariff import Prices
 from hems.timeline import DAY_S, Floats, Ints, Timeline
 
 LEVELS = 10  # of the peak, closest at the bottom
@@ -31,6 +32,7 @@ class Past(NamedTuple):
     slots: Ints
     rows: Floats
     per_day: int
+    prices: Prices  # of whole days, up to a day after the rows
 
 
 class SideCap(NamedTuple):
@@ -105,7 +107,7 @@ def lay_caps(
 
 
 def _needs(meter: Meter, past: Past, stages: Timeline, store: Store, usual_kw: float) -> Needs:
-    slots, rows, per_day = past
+    slots, rows, per_day, _ = past
     lags = np.arange(1, max(len(rows) // per_day, 1) + 1)
     age = (slots[-1] - slots[np.maximum(len(rows) - lags * per_day, 0)]) / per_day
     weights = 0.5 ** ((age - age[0]) / NEED_HALF_LIFE_DAYS)
@@ -129,14 +131,16 @@ def _levels(base: float, top: float, steps: list[tuple[float, float]], store: St
 
 
 def _daily_cost(past: Past, terms: Floats, levels: Floats, store: Store) -> Floats:
-    """What a day's energy costs under each cap, on the last week's load at the coming prices."""
+    """What a day's energy costs under each cap, on the last days' load and prices."""
     per_day, points = past.per_day, 32
-    rows = past.rows[-max(min(len(past.rows) // per_day, 7), 1) * per_day :]
+    whole = len(past.rows) // per_day * per_day or len(past.rows)
+    rows = past.rows[-whole:][np.arange(-len(past.prices.buy), 0) % whole]  # repeated if too few
     chain = certain(rows[:, LOAD], rows[:, PV])
     trial = terms[np.arange(len(rows)) % (len(terms) // per_day * per_day)]
+    trial[:, BUY], trial[:, SELL] = past.prices
     metered = trial[:, METERED] > 0
     trial[:, METERED] = trial[:, SETTLES] = 0
-    price = float(np.abs(terms[:, BUY]).mean())
+    price = float(np.abs(trial[:, BUY]).mean())
     last = (price * store.usable_kwh * np.linspace(1, 0, points)).astype(np.float32)
     costs, none = [], np.zeros(1)
     for level in levels:

@@ -1,6 +1,6 @@
 """A plan: the cost to come over the next day or so, from the past, prices and the peaks so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from hems.timeline import HOUR_S, Floats, Timeline
 
 HORIZON_HOURS = 34  # a plan made at midnight sees the next morning too
 MARKET_HORIZON_HOURS = 84  # market prices differ between days, so it pays to look further
+RECENT_DAYS = 10  # whose prices tell what a higher step of a demand charge would save
 POINTS = 16  # of stored energy; twice as many when there is no peak to follow
 OVER_LIMIT = 30.0  # what a kWh over the import limit costs, in mean prices
 READINESS = 2e-4  # what a stored kWh is worth an hour for its own sake, in mean prices
@@ -87,7 +88,11 @@ def make_plan(
     chain = model.chain._replace(load_kw=model.chain.load_kw + planned_kw)
 
     present = Prices(np.array([basis.buy]), np.array([basis.sell]))
-    prices, late = expected_prices(tariff, stages, basis.time, present)
+    back = (RECENT_DAYS - 1) * per_day
+    longer = replace(stages, start=stages.time(-back), count=back + len(stages))
+    (buy, sell), late = expected_prices(tariff, longer, basis.time, present)
+    prices = Prices(buy[back:], sell[back:])
+    recent = Prices(buy[: back + per_day], sell[: back + per_day])
     price = float(np.abs(prices.buy).mean()) or 1e-3
     limit = setup.settings.grid.import_limit_kw
     limit_kw = UNLIMITED_KW if limit is None else float(limit)
@@ -98,7 +103,7 @@ def make_plan(
         terms[:, [BUY, SELL]] += tariff.programmes.prices(stages, basis.time)[:, None]
 
     highest_kw = (chain.load_kw - chain.pv_kw).max() + chain.surges[-1] + chain.spikes_kw[-1]
-    past, period_end = Past(slots, rows, per_day), tariff.period_at(basis.time)[1]
+    past, period_end = Past(slots, rows, per_day, recent), tariff.period_at(basis.time)[1]
     caps = lay_caps(meters, basis.standings, past, stages, period_end, terms, store, highest_kw)
 
     points = 2 * POINTS if caps.main is None else POINTS

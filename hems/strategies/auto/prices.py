@@ -26,8 +26,9 @@ def expected_prices(
     known = tariff.prices(longer, known_at=now)
     buy, sell = (_extend(*both, longer)[past:] for both in zip(known, fallback, strict=True))
     sources = (*tariff.settings.price_series, *tariff.settings.export_series)
-    due = min([now + _NOTICE_S, *(published_until(s, now, stages.timezone) for s in sources)])
-    return Prices(buy, sell), stages.time(int(unknown.argmax())) < due
+    due = int(min([now + _NOTICE_S, *(published_until(s, now, stages.timezone) for s in sources)]))
+    present = stages.index(now + 1) - 1
+    return Prices(buy, sell), bool(unknown[present : stages.index(due)].any())
 
 
 def _extend(prices: Floats, fallback: Floats, timeline: Timeline) -> Floats:
