@@ -79,6 +79,7 @@ def experiment(
             tariff=read_tariff(f"kiedanski-{tariff_name.lower()}"),
             battery=BATTERIES[battery],
             grid=GridSettings(),
+            appliances=(),
             forecast={"method": "persistence", "every_minutes": 1440},
         )
         tariff = Tariff(base.tariff, base.timezone)

@@ -32,6 +32,16 @@ def test_a_steady_home_gains_one_cycle_a_day_whatever_the_period():
     assert any(f.startswith("Differs: On some days doing nothing") for f in result.findings)
 
 
+def test_the_settings_appliances_are_not_charged_to_the_battery():
+    profile = random_home(0, 7, 3600).profile
+    steady = HomeData(replace(profile, load_kw=np.full(168, 2.0), pv_kw=np.zeros(168)))
+    car = {"kind": "car", "name": "car", "energy_kwh": 14, "power_kw": 7}
+    settings = make_settings(appliances=[car | {"arrives": "18:00", "leaves": "23:00"}])
+    result = experiment("synthetic", settings, steady, ["persistence"], False, lambda done: None)
+    gain = 13.5 * 0.95 * 0.158 - 13.5 / 0.95 * 0.123
+    assert result.opportunity("Powerwall 2", "P1") == pytest.approx([gain])
+
+
 def test_no_forecast_beats_perfect_information_on_any_day():
     result = run(random_home(1, 7), weekends=True)
     assert len(result.cost) == 2 * 5 * 3 * 4
