@@ -90,10 +90,15 @@ def parse_time(text: str) -> tuple[int, int | None] | None:
     return seconds, _ZONE_HOURS[zone] * HOUR_S if zone else None
 
 
+def split_stamp(text: str) -> tuple[str, str]:
+    """The date's text and the time's. Each is empty if it is not there."""
+    found = _STAMP.match(text) if len(text) < 100 else None
+    return (found["date"], found["time"] or "") if found else ("", "")
+
+
 def is_stamp(text: str) -> bool:
     """Whether the text is a date, with or without a time."""
-    found = _STAMP.match(text) if len(text) < 100 else None
-    return bool(found and parse_date(found["date"]) != (None, None))
+    return parse_date(split_stamp(text)[0]) != (None, None)
 
 
 def has_time(text: str) -> bool:

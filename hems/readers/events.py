@@ -10,7 +10,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from hems.errors import InputError
-from hems.readers.dates import STAMP, is_epoch, parse_date, parse_time
+from hems.home.ledger_csv import text_cell
+from hems.readers.dates import is_epoch, parse_date, parse_time, split_stamp
 from hems.readers.text import read_text
 from hems.settings.demand_response import MOST_EVENTS, ProgrammeSettings
 from hems.tariff.events import Event, day_of
@@ -25,7 +26,6 @@ _TIMES = ("date", *COLUMNS[1:])
 _ALIASES = {"day": "date", "begin": "start", "stop": "end", "canceled": "cancelled"}
 _BLANK = ("", "-", "na", "n/a", "nan", "null", "none")
 _TITLE_ROWS = 30
-_STAMP = re.compile(STAMP.replace(r"\x{a0}", r"\xa0"))
 
 
 class _Stamp(NamedTuple):
@@ -57,15 +57,14 @@ def read_events(path: Path, terms: ProgrammeSettings, timezone: str) -> list[Eve
 
 
 def events_csv(events: Iterable[Event], timezone: str) -> str:
-    """A file that `read_events` reads back as it was."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
+    """A file that `read_events` reads back, but for a `'` before an id that would be misread."""
+    lines = [",".join(COLUMNS)]
     for name, *times in events:
         stamps = ("" if at is None else local_time(int(at), timezone).isoformat() for at in times)
-        # The server chose the id, and a spreadsheet would run one that looks like a formula.
-        writer.writerow([name if name[:1].isalnum() else f"'{name}", *stamps])
-    return text.getvalue()
+        # The server chose the id, and a row that begins with "#" is read as a comment.
+        cell = text_cell(f"'{name}" if name.lstrip().startswith("#") else name)
+        lines.append(",".join([cell, *stamps]))
+    return "\n".join([*lines, ""])
 
 
 def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
@@ -105,8 +104,7 @@ def _column(heading: str) -> str:
 
 
 def _stamp(column: str, text: str) -> _Stamp:
-    found = _STAMP.match(text) if len(text) < 100 else None
-    date_text, time_text = found.groups("") if found else ("", "")
+    date_text, time_text = split_stamp(text)
     day, time = parse_date(date_text), parse_time(time_text) if time_text else None
     if day != (None, None) and (time or not time_text):
         if is_epoch(date_text):

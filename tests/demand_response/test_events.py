@@ -63,6 +63,13 @@ def test_saved_events_read_back_and_a_servers_id_is_no_formula(tmp_path):
     assert first == events[0] and second == events[1]._replace(id="'=1+1")
 
 
+@pytest.mark.parametrize("name", ["#7", " #7", '"', "a;b", "a|b|c|d|e|f|g|h|i|j|k", "a\nb", ""])
+def test_no_id_loses_a_saved_event(tmp_path, name):
+    event = Event(name, JUNE_4, JUNE_4 + 90, JUNE_4 - 7)
+    (read,) = from_file(tmp_path, events_csv([event], "UTC"))
+    assert read[1:] == event[1:]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
