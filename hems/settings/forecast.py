@@ -1,19 +1,14 @@
 """The `forecast` and `mpc` sections."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
-from hems.settings.base import Fraction, NonNegative, Section
+from hems.settings.base import Fraction, NonNegative, Section, refused_as
 
 Hours = Annotated[float, Field(ge=1.0, le=168.0)]
+Horizon = Annotated[Hours | Literal["day"], refused_as('no horizon. Give 1 to 168 hours, or "day"')]
 
 
 class ForecastSettings(Section):
@@ -38,7 +33,7 @@ class ForecastSettings(Section):
 
 
 class MpcSettings(Section):
-    horizon_hours: Hours | Literal["day"] = 24.0
+    horizon_hours: Horizon = 24.0
     """How far each plan looks; "day" shrinks to local midnight and values nothing after it."""
     replan_minutes: int = Field(15, ge=1, le=1440)
     """How often it plans again, counted from local midnight."""
@@ -48,11 +43,3 @@ class MpcSettings(Section):
     """Peaks are planned for this far from the forecast towards its highest quantile."""
     surprise_minutes: NonNegative = 60.0
     """How long the forecast's present error is expected to last. Zero: this interval alone."""
-
-    @field_validator("horizon_hours", mode="wrap")
-    @classmethod
-    def _one_message(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return handler(value)
-        except ValidationError:
-            raise ValueError(f'"{value}" is no horizon. Give 1 to 168 hours, or "day"') from None

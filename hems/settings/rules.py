@@ -1,31 +1,26 @@
 """The sections for Cardwell's rule strategies."""
 
 import re
-from typing import Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import ValidationError, ValidatorFunctionWrapHandler, field_validator
+from pydantic import field_validator
 
-from hems.settings.base import Fraction, NonNegative, Section
+from hems.settings.base import Fraction, NonNegative, Section, refused_as
 
 _HOURS = re.compile(r"([01]?\d|2[0-3]):([0-5]\d) ?- ?([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)")
+Limit = Annotated[
+    Literal["thesis", "past"] | NonNegative, refused_as('no limit. Give kW, "thesis" or "past"')
+]
 
 
 class PeakShavingSettings(Section):
-    limit: Literal["thesis", "past"] | NonNegative = "thesis"
+    limit: Limit = "thesis"
     """A number of kW; or drawn from this month's load (thesis, which looks ahead) or past ones'."""
     basis: Literal["peak", "quantile"] = "peak"
     """The limit is `fraction` of the month's peak (chapter 5), or that quantile of it (3.4.2)."""
     fraction: Fraction = 0.75
     of: Literal["net", "load"] = "net"
     """Whether the limit is drawn from the load after PV, which is what is billed, or before."""
-
-    @field_validator("limit", mode="wrap")
-    @classmethod
-    def _one_message(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return handler(value)
-        except ValidationError:
-            raise ValueError(f'"{value}" is no limit. Give kW, "thesis" or "past"') from None
 
 
 class NightChargeSettings(Section):
