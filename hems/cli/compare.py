@@ -75,7 +75,7 @@ def command(
             saved[options.out / folder] = result
         write_json(options.out / "summary.json", document)
         say(f"Results are in {options.out}")
-        say(f"Report: {write_page(options.out, comparison_page(saved, table))}")
+        say(f"Report: {write_page(options.out, comparison_page(saved))}")
     if options.json:
         show_json(document)
     else:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from hems.control.comparison import cheapest_tariffs
 from hems.control.simulation import Result
 from hems.control.summary import Summary
 from hems.report.assumptions import assumptions, describe
@@ -13,9 +14,16 @@ from hems.report.page import Page
 from hems.report.tables import Table, cell_text, money, reference, shown_parts, strategy_label
 
 
-def comparison_page(runs: Mapping[Path, Result], table: Table) -> Page:
+def comparison_page(runs: Mapping[Path, Result]) -> Page:
     """`runs` are by the folders that they were saved in. The best one is drawn in detail."""
     by_tariff = all("tariff" in run.summary for run in runs.values())
+    if by_tariff:
+        runs = _without_folders(runs)
+    summaries = [run.summary for run in runs.values()]
+    if by_tariff:
+        table = tariffs_table(summaries, cheapest_tariffs(list(runs.values())))
+    else:
+        table = strategies_table(summaries)
 
     def label(run: Result) -> str:
         return run.summary["tariff"] if by_tariff else strategy_label(run.summary)
@@ -47,6 +55,16 @@ def comparison_page(runs: Mapping[Path, Result], table: Table) -> Page:
         assumptions=assumed,
         notes=list(dict.fromkeys(note for run in runs.values() for note in run.summary["notes"])),
     )
+
+
+def _without_folders(runs: Mapping[Path, Result]) -> dict[Path, Result]:
+    """Tariffs by their files' names, numbered where two are the same."""
+    names = [Path(run.summary["tariff"]).name for run in runs.values()]
+    unique = [f"{name} ({n})" if names.count(name) > 1 else name for n, name in enumerate(names, 1)]
+    return {
+        folder: replace(run, summary=run.summary | {"tariff": name})
+        for (folder, run), name in zip(runs.items(), unique, strict=True)
+    }
 
 
 def strategies_table(summaries: Sequence[Summary]) -> Table:

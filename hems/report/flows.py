@@ -41,12 +41,19 @@ def read_flows(settings: Settings, summary: Summary, folder: Path) -> Flows:
             csv.ParseOptions(newlines_in_values=True),
             wanted,
         )
-    load, pv, battery, grid, soc = (table[name].to_numpy() for name in _COLUMNS)
-    start = int(datetime.fromisoformat(summary["start"]).timestamp())
+        file.seek(0)
+        _, first_row = file.readline(), file.readline()
+    opening, start = (
+        int(datetime.fromisoformat(stamp).timestamp())
+        for stamp in (first_row.partition(b",")[0].decode(), summary["start"])
+    )
     step_s = round(60 * summary["interval_minutes"])
+    # A live home's summary covers only its last year or so.
+    table = table.slice(max(start - opening, 0) // step_s, summary["intervals"])
+    load, pv, battery, grid, soc = (table[name].to_numpy() for name in _COLUMNS)
     limit = settings.grid.export_limit_kw
     plain = np.maximum(load - pv, -np.inf if limit is None else -limit) if battery.any() else None
-    timeline = Timeline(start, step_s, len(load), settings.timezone)
+    timeline = Timeline(max(start, opening), step_s, len(load), settings.timezone)
     return Flows(timeline, load, pv, battery, grid, soc, plain)
 
 

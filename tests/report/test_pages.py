@@ -8,6 +8,8 @@ from support import hems, make_settings, random_home
 
 from hems.control.results import save_result
 from hems.control.simulation import simulate
+from hems.home.profile import HomeData
+from hems.report.flows import read_flows
 from hems.report.home import home_page
 from hems.report.page import write_page
 
@@ -90,3 +92,18 @@ def test_a_report_names_no_folder_of_the_machine(tmp_path):
     report(tmp_path, "bill", "--data", "mine.csv", "--set", "pv.file=sun.csv")
     text = (tmp_path / "out" / "report.html").read_text()
     assert "mine.csv" in text and "sun.csv" in text and str(tmp_path) not in text
+
+    (tmp_path / "rate.yaml").write_text("energy: 0.2")
+    tariffs = ("--tariffs", tmp_path / "rate.yaml", "cardwell")
+    report(tmp_path, "compare", *tariffs, "--data", "mine.csv", "--strategy", "none")
+    text = (tmp_path / "out" / "report.html").read_text()
+    assert "rate.yaml" in text and str(tmp_path) not in text
+
+
+def test_charts_leave_out_the_ledgers_rows_from_before_the_summary(tmp_path):
+    home, settings = random_home(1, days=3), make_settings(strategy="none")
+    save_result(tmp_path, simulate(settings, home))
+    last_day = home.profile[192:]
+    flows = read_flows(settings, simulate(settings, HomeData(last_day)).summary, tmp_path)
+    assert flows.timeline == last_day.timeline
+    assert flows.load_kw.tolist() == last_day.load_kw.tolist()
