@@ -11,8 +11,8 @@ from hems.strategies.base import Observation, Setup
 from hems.strategies.dr_mpc.scenarios import Scenarios, baseline_credits, grow, rewards
 from hems.strategies.dr_mpc.tree import Curve, Stages, best_powers, curve_at_midnight, worthless
 from hems.strategies.mpc.charges import next_kw
-from hems.strategies.mpc.expectation import Expectation, ahead
-from hems.strategies.mpc.planner import Planner
+from hems.strategies.mpc.expectation import Expectation
+from hems.strategies.mpc.planner import OVER_CAP, Planner
 from hems.strategies.mpc.solver import Caps, Outlook, Store
 from hems.strategies.mpc.window import Windows
 from hems.tariff.events import by_day, day_of, moment_at
@@ -20,7 +20,6 @@ from hems.tariff.peaks import Peak
 from hems.tariff.programmes import covered
 from hems.timeline import DAY_S, HOUR_S, Floats, Timeline
 
-_OVER_CAP = 1e3  # what a kWh above a cap costs, in present prices
 _MODESTY = 1e-6  # on a kWh in the window, so that of equally cheap plans none raises a baseline
 
 
@@ -153,12 +152,6 @@ class TreePlanner(Planner):
         moment = min(moment, self.run.end) if self.run else moment
         return moment + (slot - moment) % self.slot_s
 
-    def _loads(
-        self, now: Observation, slot: int, expected: Expectation, count: int
-    ) -> Sequence[Floats]:
-        column, net_kw = (slot - expected.start) // self.slot_s, now.load_kw - now.pv_kw
-        return ahead(expected.rows, column, count, self._day, net_kw, now.pv_kw, self._fade)
-
     def _stages(
         self,
         now: Observation,
@@ -173,7 +166,7 @@ class TreePlanner(Planner):
         rows = slice(first, first + len(line))
         levels = [caps_kw.get(charge.index, inf) for charge in window.charges]
         level_kw = np.array(levels if self._limit_kw is None else [*levels, self._limit_kw], float)
-        penalty = np.full(len(level_kw), _OVER_CAP * (abs(now.buy_price) + 1.0) * store.hours)
+        penalty = np.full(len(level_kw), OVER_CAP * (abs(now.buy_price) + 1.0) * store.hours)
         applies = window.applies[:, rows] & (level_kw < inf)[:, None]
         caps = Caps(applies, level_kw, np.full(len(level_kw), inf), penalty, level_kw)
         outlook = Outlook(loads[0], loads[1], loads[2], window.buy[rows], window.sell[rows])

@@ -19,7 +19,7 @@ from hems.timeline import DAY_S, HOUR_S, Floats
 _CUSHION = 0.4  # the share of the battery that is worth keeping for a peak nobody foresaw
 _CUSHION_RATE = 0.003  # what a kWh of it is worth an hour, in prices of a kW of peak
 
-_HARD = 1e3  # what a kWh over a fixed cap costs, in present prices
+OVER_CAP = 1e3  # what a kWh over a fixed cap costs, in present prices
 
 
 class Plan(NamedTuple):
@@ -76,13 +76,10 @@ class Planner:
         first = (slot - window.timeline.start) // self.slot_s
         steps = self._steps or window.left_today[first]
         rows, end = slice(first, first + steps), slot + steps * self.slot_s
-        column = (slot - expected.start) // self.slot_s
-        net_kw, high_kw, pv_kw = ahead(
-            expected.rows, column, steps, self._day, now.load_kw - now.pv_kw, now.pv_kw, self._fade
-        )
+        net_kw, high_kw, pv_kw = self._loads(now, slot, expected, steps)
         outlook = Outlook(net_kw, high_kw, pv_kw, window.buy[rows], window.sell[rows])
 
-        hard = _HARD * (abs(now.buy_price) + 1.0) * self.slot_s / HOUR_S
+        hard = OVER_CAP * (abs(now.buy_price) + 1.0) * self.slot_s / HOUR_S
         table: list[tuple[float, float, float, float]] = []  # the numbers of Caps, a row a cap
         stairs, at_stake = [], 0.0
         for charge in window.charges:
@@ -123,6 +120,12 @@ class Planner:
             if charge.start <= now.time < charge.end
         }
         return battery_kw, outlook, caps_kw
+
+    def _loads(
+        self, now: Observation, slot: int, expected: Expectation, count: int
+    ) -> tuple[Floats, Floats, Floats]:
+        column, net_kw = (slot - expected.start) // self.slot_s, now.load_kw - now.pv_kw
+        return ahead(expected.rows, column, count, self._day, net_kw, now.pv_kw, self._fade)
 
     def _store(self, peaks_cost: bool, at_stake: float) -> Store:
         """Made for each plan, since a battery shrinks as it ages."""
