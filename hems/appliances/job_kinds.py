@@ -1,14 +1,13 @@
 """Where requests come from: a car's or a machine's timetable, or a circuit's recorded runs."""
 
-from datetime import date, datetime, timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from hems.appliances.base import Need
 from hems.appliances.jobs import Jobs, Request
 from hems.settings.appliances import CarSettings, CircuitSettings, MachineSettings
 from hems.settings.tariff_times import parse_clock, parse_days
-from hems.timeline import DAY_S, HOUR_S, local_time
+from hems.tariff.events import date_of, day_of, moment_at
+from hems.timeline import DAY_S, HOUR_S
 
 
 class Daily(Jobs):
@@ -36,11 +35,12 @@ class Daily(Jobs):
         return False
 
     def _list(self, until: int) -> None:
-        today = local_time(self.time, self.timezone).date()
-        for day in (today + timedelta(days=ahead) for ahead in range(-1, 5)):
-            opens, due = (_moment(day, at, self.timezone) for at in (self._opens, self._due))
+        today = day_of(self.time, self.timezone)
+        for day in range(today - 1, today + 5):
+            opens, due = (moment_at(day, at, self.timezone) for at in (self._opens, self._due))
             listed = self._listed_to is not None and opens < self._listed_to
-            if listed or opens >= until or due <= self.time or day.weekday() not in self._days:
+            wanted = date_of(day).weekday() in self._days
+            if listed or opens >= until or due <= self.time or not wanted:
                 continue
             energy_kwh = self._energy_kwh
             if opens < self.time:  # hems was not there when it opened, so it asks what still fits
@@ -121,8 +121,8 @@ class Circuit(Jobs):
         settings, end = self._settings, self.time + self.step_s
         if settings.finish_by is None:
             return end + round((settings.within_hours or 0.0) * HOUR_S)
-        minute, today = parse_clock(settings.finish_by), local_time(self.time, self.timezone).date()
-        moments = (_moment(today + timedelta(days=n), minute, self.timezone) for n in range(3))
+        minute, today = parse_clock(settings.finish_by), day_of(self.time, self.timezone)
+        moments = (moment_at(today + n, minute, self.timezone) for n in range(3))
         return next(moment for moment in moments if moment >= end)
 
     def need(self) -> Need:
@@ -134,8 +134,3 @@ class Circuit(Jobs):
     def restore(self, saved: dict[str, Any]) -> None:
         super().restore(saved)
         self.power_kw, self._asked_kw = saved["power_kw"], saved["asked_kw"]
-
-
-def _moment(day: date, minute: int, timezone: str) -> int:
-    wall = datetime(day.year, day.month, day.day, tzinfo=ZoneInfo(timezone))
-    return int((wall + timedelta(minutes=minute)).timestamp())

@@ -1,14 +1,12 @@
 """One home under several strategies, or several tariffs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from hems import strategies
-from hems.control.simulation import Result, simulate
+from hems.control.simulation import Progress, Result, simulate
 from hems.errors import InputError
 from hems.home.profile import HomeData
 from hems.settings import Settings
-
-Progress = Callable[[float], None]
 
 _NO_SAVING = 0.005  # a bound under half a cent has no share to speak of
 

@@ -13,11 +13,11 @@ from hems.errors import InputError, suggest
 from hems.settings.tariff import Holidays
 from hems.settings.tariff_times import HOLIDAY, Dated, Timed, parse_season
 from hems.tariff.calendar import NO_ROW
+from hems.tariff.events import date_of, day_number
 from hems.timeline import DAY_S, HOUR_S, Ints, Timeline
 
 Bools = NDArray[np.bool_]
 
-_EPOCH = date(1970, 1, 1)
 _DAY = timedelta(1)
 
 
@@ -51,8 +51,8 @@ class Calendar:
             local = timeline.local
             # Clocks that go back at midnight return to the day before.
             ends = (local[0], local[0]) if len(local) == 1 else (local.min(), local.max())
-            first, last = ((_EPOCH + timedelta(int(end) // DAY_S)).year for end in ends)
-            new_year = (date(first, 1, 1) - _EPOCH).days * DAY_S
+            first, last = (date_of(int(end) // DAY_S).year for end in ends)
+            new_year = day_number(date(first, 1, 1)) * DAY_S
             answer = range(first, last + 1), (local - new_year) // slot_s
             self._last = (timeline, slot_s), answer
         return answer
