@@ -7,22 +7,19 @@ imports or reading. docs/appliances.md gives the method.
 """
 
 import argparse
-import os
-import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from bench_peers import MONTH, case_of
+from benchmark import add_emhass_flags, all_met, data_parser, emhass_folder, launch
 from peers.base import Case
 from peers.emhass_peer import VERSION, environment, job_for, run_job
 
 from hems.appliances.job_kinds import Car
 from hems.appliances.thermal import WATER_KWH_PER_LITRE_C, WaterHeater
 from hems.control.simulation import simulate
-from hems.errors import HemsError
 from hems.home.profile import HomeData
 from hems.readers.settings_file import load_settings
 from hems.readers.tariff_file import open_tariff
@@ -104,7 +101,7 @@ def emhass_job(case: Case) -> dict[str, Any]:
 
 
 def run_emhass(case: Case, args: argparse.Namespace) -> Outcome:
-    python = environment(args.emhass_env or args.store / "emhass-env")
+    python = environment(emhass_folder(args))
     script = "emhass_appliances_worker.py"
     run, result = run_job(emhass_job(case), script, python, args.store, args.reuse)
     car_kw, tank_kw = result["appliance_kw"]
@@ -146,15 +143,11 @@ def report(
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = data_parser(__doc__)
     add = parser.add_argument
-    add("data", type=Path, help="the reference data folder")
     add("--year", action="store_true", help="hems alone, on the whole year")
-    add("--emhass-env", type=Path, metavar="DIR", help="default: made inside --store")
-    add("--store", type=Path, default=Path.home() / ".cache" / "hems-peers", metavar="DIR")
-    add("--reuse", action="store_true", help="take EMHASS's result from --store if inputs match")
+    add_emhass_flags(parser)
     args = parser.parse_args()
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
     changes = {"tariff.export": "0.05"} | ({} if args.year else MONTH)
     settings = load_settings(args.data / "cases" / "pecan.yaml", changes)
@@ -174,14 +167,8 @@ def main() -> int:
         (dearer <= 0, f"auto's settled bill less EMHASS's is {dearer:+.2f} (no higher)"),
         (ratio >= TIMES_AS_FAST, f"auto is {ratio:.0f} times as fast ({TIMES_AS_FAST})"),
     ]
-    for met, text in checks:
-        print(f"{'Met' if met else 'MISSED'}: {text}")
-    return 0 if all(met for met, _ in checks) else 1
+    return 0 if all_met(checks) else 1
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except HemsError as error:
-        print(error, file=sys.stderr)
-        sys.exit(error.exit_code)
+    launch(main)

@@ -8,21 +8,19 @@ is CPU time without imports or reading. docs/peers.md gives the method.
 
 import argparse
 import multiprocessing
-import os
 import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from benchmark import add_emhass_flags, all_met, data_parser, emhass_folder, launch
 from peers.base import Case, Run, peak_memory_mb
 from peers.emhass_peer import VERSION, environment, run_emhass
 
 from hems.control.simulation import simulate
-from hems.errors import HemsError
 from hems.home.profile import HomeData
 from hems.readers.home import read_home
 from hems.readers.settings_file import load_settings
@@ -92,7 +90,7 @@ def contest(settings: Settings, year: Settings, args: argparse.Namespace) -> dic
         runs[name] = run
     if not args.without_emhass:
         print(f"Running {EMHASS}", file=sys.stderr, flush=True)
-        python = environment(args.emhass_env or args.store / "emhass-env")
+        python = environment(emhass_folder(args))
         runs[EMHASS] = run_emhass(case, python, args.store, args.reuse)
     return runs
 
@@ -129,25 +127,19 @@ def targets_met(runs: dict[str, Run]) -> bool:
         if EMHASS in runs:
             ratio = runs[EMHASS].cpu_s / run.cpu_s
             checks.append((ratio > 100, f"{name} is {ratio:.0f} times as fast as EMHASS (100)"))
-    for met, text in checks:
-        print(f"{'Met' if met else 'MISSED'}: {text}")
-    return all(met for met, _ in checks)
+    return all_met(checks)
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = data_parser(__doc__)
     add = parser.add_argument
-    add("data", type=Path, help="the reference data folder")
     add("--month-only", action="store_true", help="skip the year, which takes EMHASS half an hour")
     add("--year-only", action="store_true", help="skip the month")
     add("--month-export", default="0.05", metavar="PRICE", help="or retail; default 0.05")
     add("--year-export", default="retail", metavar="PRICE", help="default retail")
     add("--without-emhass", action="store_true", help="hems and SAM alone")
-    add("--emhass-env", type=Path, metavar="DIR", help="default: made inside --store")
-    add("--store", type=Path, default=Path.home() / ".cache" / "hems-peers", metavar="DIR")
-    add("--reuse", action="store_true", help="take EMHASS's result from --store if inputs match")
+    add_emhass_flags(parser)
     args = parser.parse_args()
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
     file = args.data / "cases" / "pecan.yaml"
     month = load_settings(file, {"tariff.export": args.month_export} | MONTH)
@@ -163,8 +155,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except HemsError as error:
-        print(error, file=sys.stderr)
-        sys.exit(error.exit_code)
+    launch(main)
