@@ -67,6 +67,7 @@ def replay(case: Path, stalled: int | None) -> str:
         seconds = time.monotonic() - began
         if address is None:
             return f"{seconds:.1f} s"
+        next(line for line in run.stderr if "stays up" in line)
         end = json.loads(Path(out, "summary.json").read_bytes())["end"]
         while (json.loads(fetch(f"{address}api/status"))["bill"] or {}).get("end") != end:
             time.sleep(0.2)
