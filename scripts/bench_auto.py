@@ -6,7 +6,6 @@ A share is of the saving that `perfect` makes. Times are CPU times, without read
 It exits with 1 if a case misses its target.
 """
 
-import argparse
 import sys
 import time
 from dataclasses import replace
@@ -14,10 +13,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from benchmark import data_parser, launch
 from peers.base import peak_memory_mb
 
 from hems.control.simulation import Result, simulate
-from hems.errors import HemsError
 from hems.home.profile import HomeData, Profile
 from hems.readers.home import read_home
 from hems.readers.settings_file import load_settings
@@ -130,8 +129,7 @@ def homes(data: Path, strategies: list[str]) -> None:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, help="the reference data folder")
+    parser = data_parser(__doc__)
     parser.add_argument("--only", choices=["cases", "homes", "speed"])
     parser.add_argument("--with-mpc", action="store_true", help="run mpc beside it")
     args = parser.parse_args()
@@ -144,8 +142,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except HemsError as error:
-        print(error, file=sys.stderr)
-        sys.exit(error.exit_code)
+    launch(main)
