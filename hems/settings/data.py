@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from hems.settings.base import Fraction, NonNegative, Positive, Section
 
-_SPELLINGS = {unit.lower(): unit for unit in ("W", "kW", "MW", "Wh", "kWh", "MWh")}
+UNITS = {unit.lower(): unit for unit in ("W", "kW", "MW", "Wh", "kWh", "MWh")}
 
 
 def _in_any_case(unit: Any) -> Any:
-    return _SPELLINGS.get(unit.lower(), unit) if isinstance(unit, str) else unit
+    return UNITS.get(unit.lower(), unit) if isinstance(unit, str) else unit
 
 
 Unit = Annotated[Literal["W", "kW", "MW", "Wh", "kWh", "MWh"], BeforeValidator(_in_any_case)]
