@@ -70,7 +70,7 @@ class OnDask:
                         waiting.extend([home] for home in batch)
                         continue
                     why = f"{batch[0].file}: each worker that took it died. It may be too large."
-                    yield batch, Outcome(None, 0, {batch[0].name: why})
+                    yield batch, Outcome(None, {batch[0].name: why})
         except (CancelledError, OSError, RuntimeError) as error:
             raise HemsError(f"The Dask cluster was lost ({error!s:.200}). {_RESUME}") from None
 

@@ -43,7 +43,6 @@ class Job:
 
 class Outcome(NamedTuple):
     part: bytes | None  # a packed Part, if any home finished
-    finished: int
     failed: dict[str, str]  # why, by name
 
 
@@ -61,7 +60,7 @@ def run_homes(job: Job, homes: list[Home]) -> Outcome:
         # and would let hundreds of homes' worth pile up.
         if next(_homes_run) % _HOMES_BETWEEN_COLLECTIONS == 0:
             gc.collect()
-    return Outcome(part.packed() if part.rows else None, len(part.fingerprints), failed)
+    return Outcome(part.packed() if part.rows else None, failed)
 
 
 def _run_home(job: Job, home: Home, part: Part) -> None:

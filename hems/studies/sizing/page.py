@@ -15,6 +15,7 @@ from hems.studies.sizing.designs import Design
 Row = dict[str, Any]
 
 _SHOWN = 8
+_UNPAID = "does not pay back: it gains only by what the equipment is worth at the end. "
 _SIZES = {
     "capacity_kwh": ("capacity", "kWh", "sizing.battery.capacities_kwh"),
     "power_kw": ("power", "kW", "sizing.battery.powers_kw"),
@@ -52,7 +53,7 @@ def answer(summary: Row) -> list[str]:
             f"Buy {_design(best)}{'' if best['capacity_kwh'] else ', and no battery'}.",
             f"It costs {_amount(best['price'] - best['rebate'], currency)}, saves "
             f"{_amount(best['first_year_saving'], currency)} in the first year and "
-            + (f"pays back in {_years(payback)}. " if payback is not None else _unpaid(best))
+            + (f"pays back in {_years(payback)}. " if payback is not None else _UNPAID)
             + f"Its net present value over {years} years is {_amount(best['npv'], currency)}.",
             f"The home's self-sufficiency goes from {summary['present']['self_sufficiency']:.0%} "
             f"to {best['self_sufficiency']:.0%}.",
@@ -71,10 +72,6 @@ def answer(summary: Row) -> list[str]:
         )
         said.append(_error(summary))
     return said
-
-
-def _unpaid(best: Row) -> str:
-    return "does not pay back: it gains only by what the equipment is worth at the end. "
 
 
 def _flatness(summary: Row) -> list[str]:
