@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass
 
-_UNITS = {unit.lower(): unit for unit in ("W", "kW", "MW", "Wh", "kWh", "MWh")}
+from hems.settings.data import UNITS
+
 _SPELT = (
     (r"kilo ?watts?", "kw"),
     (r"mega ?watts?", "mw"),
@@ -43,8 +44,8 @@ class Heading:
             for pattern, short in _SPELT:
                 plain = re.sub(pattern, short, plain)
         words = plain.split()
-        units = {_UNITS[word] for word in words if word in _UNITS}
-        name = " ".join(word for word in words if word not in _UNITS)
+        units = {UNITS[word] for word in words if word in UNITS}
+        name = " ".join(word for word in words if word not in UNITS)
         return cls(text, name, units.pop() if len(units) == 1 else None)
 
     @property
