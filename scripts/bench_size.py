@@ -8,7 +8,6 @@ for each year that it asks for. Times are CPU time.
 """
 
 import argparse
-import os
 import pickle
 import sys
 import time
@@ -16,9 +15,9 @@ from itertools import product
 from pathlib import Path
 
 from bench_peers import EMHASS, case_of
+from benchmark import add_emhass_flags, data_parser, emhass_folder, launch, verdict
 from peers.emhass_peer import environment, run_emhass
 
-from hems.errors import HemsError
 from hems.readers.settings_file import load_settings
 from hems.report.tables import Cell, Table, show
 from hems.settings import Settings
@@ -106,36 +105,24 @@ def against_emhass(args: argparse.Namespace) -> bool:
     )
     if args.without_emhass:
         return True
-    python = environment(args.store / "emhass-env")
+    python = environment(emhass_folder(args))
     emhass_s = run_emhass(case_of(settings), python, args.store, reuse=True).cpu_s
     text = f"{emhass_s / cpu_s:.1f} times as fast as {EMHASS}'s {emhass_s:,.0f} s for one size (1)"
     return verdict(cpu_s < emhass_s, text)
 
 
-def verdict(met: bool, text: str) -> bool:
-    print(f"{'Met' if met else 'MISSED'}: {text}", flush=True)
-    return met
-
-
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = data_parser(__doc__)
     add = parser.add_argument
-    add("data", type=Path, help="the reference data folder")
     add("--only", choices=("grid", "time"), help="one of the two halves")
-    store = Path.home() / ".cache" / "hems-peers"
-    add("--store", type=Path, default=store, metavar="DIR", help="as in bench_peers.py")
+    add_emhass_flags(parser, reuse=False)
     add("--without-emhass", action="store_true", help="its year takes half an hour if not stored")
     add("--years-file", type=Path, help="keep the grid's years here; delete it when auto changes")
     args = parser.parse_args()
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     halves = {"grid": against_grid, "time": against_emhass}
     results = [run(args) for name, run in halves.items() if args.only in (None, name)]
     return 0 if all(results) else 1
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except HemsError as error:
-        print(error, file=sys.stderr)
-        sys.exit(error.exit_code)
+    launch(main)
