@@ -44,7 +44,8 @@ class Replay(Lifetime):
 
     known: dict[tuple[Design, int, int, float], BatteryYear]
 
-    def _run(self, *key: object) -> BatteryYear:
+    def _run(self, design: Design, year: int, age: int, cycles: float) -> BatteryYear:
+        key = design, year, age, cycles
         return self.runs.setdefault(key, self.known[key])
 
 
