@@ -28,7 +28,7 @@ from hems.readers.settings_file import load_settings
 from hems.readers.tariff_file import open_tariff
 from hems.settings import Settings
 from hems.tariff.bill import bill
-from hems.timeline import DAY_S, HOUR_S, Timeline, midnight
+from hems.timeline import DAY_S, Timeline, midnight
 
 STEPS = 30
 DAY = date(2018, 7, 10)
@@ -94,8 +94,7 @@ def latencies(base: Settings, driver: Driver) -> tuple[list[float], list[float]]
 
 def one_day(base: Settings, profile: Profile, speed: float) -> tuple[float, float, float, int]:
     """The bills of `simulate`, of the live ledger and of the house's own meter, and the writes."""
-    start = midnight(DAY, base.timezone) - HOUR_S
-    clock = {"start": start - 30 * speed, "started_at": time.time(), "speed": speed}
+    clock = {"start": midnight(DAY, base.timezone), "started_at": time.time(), "speed": speed}
     settings = base.changed(
         strategy="auto",
         data={"history": True},
@@ -111,16 +110,19 @@ def one_day(base: Settings, profile: Profile, speed: float) -> tuple[float, floa
         settled, writes = store.read(base.timezone), sim.house.state().writes
         metered = {each.start: each.import_kwh - each.export_kwh for each in sim.house.intervals}
     assert settled is not None
-    ledger = settled.ledger[settled.ledger.timeline.index(first) :][:96]
-    at = profile.timeline.index(first)
-    soc = settled.ledger.soc_kwh[settled.ledger.timeline.index(first) - 1]
-    same = settings.changed(battery={"soc_start": max(soc / base.battery.capacity_kwh, 0.2)})
-    home = HomeData(profile[at : at + 96], profile[at - HISTORY_DAYS * 96 : at])
+    whole = settled.ledger
+    ledger = whole[whole.timeline.index(first) :][:96]
+    # `simulate` begins where the live home did: the hours before the day can set the month's peak.
+    at, end = profile.timeline.index(whole.timeline.time(1)), profile.timeline.index(first + DAY_S)
+    soc = max(whole.soc_kwh[0] / base.battery.capacity_kwh, base.battery.soc_min)
+    home = HomeData(profile[at:end], profile[at - HISTORY_DAYS * 96 : at])
+    simulated = simulate(settings.changed(battery={"soc_start": soc}), home).ledger
     true_kw = np.array([4 * metered[moment] for moment in ledger.timeline.starts.tolist()])
-    live, true = (
-        bill(open_tariff(base), ledger.timeline, kw).total for kw in (ledger.grid_kw, true_kw)
+    expected, live, true = (
+        bill(open_tariff(base), ledger.timeline, kw).total
+        for kw in (simulated.grid_kw[-96:], ledger.grid_kw, true_kw)
     )
-    return simulate(same, home).summary["bill"]["total"], live, true, writes
+    return expected, live, true, writes
 
 
 def main() -> None:

@@ -37,7 +37,7 @@ class MeterAgent(LiveAgent):
         settings, devices = self.settings, self.settings.devices
         device = devices.by_name[self.device]
         file = None if device.real else (settings.data, settings.pv, settings.timezone)
-        wanted = device, devices.mqtt, file
+        wanted = device, devices.mqtt, file, devices.without_pv
         if self._meter is None or wanted != self._opened_with:
             if self._meter:
                 self._meter.close()

@@ -3,6 +3,7 @@
 import json
 import math
 import secrets
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -85,11 +86,12 @@ def replay_home(
                     replay.start(role)
                 with progress("Replaying") as report:
                     replay.wait(report)
-                _conclude(options, settings, out)
-                with suppress(KeyboardInterrupt):
+                stopped = threading.Event()  # an exception could be swallowed by an import
+                with stop_signals(lambda *_: stopped.set()):
+                    _conclude(options, settings, out)
                     if dashboard:
                         say("The replay is over. The dashboard stays up until Ctrl-C.")
-                    while dashboard:
+                    while dashboard and not stopped.is_set():
                         replay.watch()
     except KeyboardInterrupt:
         raise HemsError(f"The run was stopped. {salvage(out, earlier)}") from None
@@ -109,7 +111,7 @@ def run_live(
 ) -> None:
     """Until it is stopped, reaches an `end` that is still to come, or has run for `length_s`."""
     from hems.agents.roles import roles_for
-    from hems.control.live.home import will_monitor
+    from hems.control.live.home import FORCED, will_monitor
     from hems.platform.live_progress import LiveProgress
     from hems.platform.live_run import LiveRun
     from hems.platform.preflight import check_live_run
@@ -131,6 +133,8 @@ def run_live(
             ledger = LiveProgress(settings, out, say, length_s)
             while not ledger.ended():
                 run.watch()
+    if (out / FORCED).exists():
+        say("The battery could not be handed back, and may still be forced. Check it.")
     if (out / "summary.json").exists():
         _conclude(options, settings, out)
     else:

@@ -16,7 +16,7 @@ from hems.drivers.extra import load
 from hems.drivers.live_prices import series_row
 from hems.drivers.platform_config import device_configs
 from hems.drivers.points import Points
-from hems.drivers.replay import ReplayMeter
+from hems.drivers.replay import NoPv, ReplayMeter
 from hems.drivers.simulated import SimulatedBattery
 from hems.errors import HemsError, InputError, suggest
 from hems.settings import Settings
@@ -54,6 +54,8 @@ def open_meter(
 ) -> Meter:
     device = settings.devices.by_name[role]
     measures: Measures = settings.devices.load.measures if role == "load" else "pv"
+    if role == "pv" and settings.devices.without_pv:
+        return NoPv()
     if not device.real:
         from hems.readers.home import read_home
 

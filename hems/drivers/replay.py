@@ -67,3 +67,11 @@ class ReplayMeter:
 
     def close(self) -> None:
         pass
+
+
+class NoPv:
+    def read(self) -> MeterReading:
+        return MeterReading(0.0, 0.0, "pv")
+
+    def close(self) -> None:
+        pass

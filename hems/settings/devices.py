@@ -153,6 +153,17 @@ class DevicesSettings(Section):
         return any(device.real for device in self.by_name.values())
 
     @property
+    def without_pv(self) -> bool:
+        """A physical battery must not charge from a file's sunshine because `pv` was left out."""
+        return self.battery.real and "pv" not in self.model_fields_set
+
+    @property
+    def replayed(self) -> list[str]:
+        """The meters that play the meter file."""
+        meters = ("load",) if self.without_pv else ("load", "pv")
+        return [name for name in meters if not self.by_name[name].real]
+
+    @property
     def use_platform_driver(self) -> bool:
         return any(device.driver in PLATFORM_DRIVERS for device in self.by_name.values())
 

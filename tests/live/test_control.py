@@ -10,10 +10,14 @@ from live.paper_home import MONDAY, PaperHome, playing, steady
 from pytest import approx
 from support import random_home
 
+from hems.bundled import DEFAULT_SETTINGS
+from hems.control.live.checks import check_live, parse_settings
 from hems.control.live.statement import summary
 from hems.control.simulation import simulate
 from hems.drivers.base import Cause, DeviceError
+from hems.drivers.factory import open_meter
 from hems.errors import InputError
+from hems.readers.settings_file import load_settings, settings_yaml
 from hems.readers.tariff_file import open_tariff
 
 SHAVING = {"strategy": "peak-shaving-pv", "peak_shaving": {"limit": 3.0}}
@@ -205,3 +209,16 @@ def test_an_interval_without_a_price_gets_a_safe_rule_until_one_comes(tmp_path):
     assert (state.alerts, state.buy_price) == ({}, 0.31)
     paper.run(1700)
     assert np.array_equal(paper.ledger().buy_price, [0.31, 0.31])  # the last known is carried on
+
+
+def test_a_physical_battery_follows_no_file_that_was_not_asked_for(tmp_path):
+    def pv_at_noon(**devices):
+        text = settings_yaml(load_settings(DEFAULT_SETTINGS).changed(devices=devices))
+        meter = open_meter(parse_settings(text, tmp_path), "pv", clock=lambda: MONDAY + 18 * 3600)
+        return meter.read().power_kw
+
+    real = {"driver": "sunspec", "host": "127.0.0.1"}  # never opened
+    assert pv_at_noon(load=real, battery=real) == 0.0
+    assert pv_at_noon(load=real, battery=real, pv={"driver": "replay"}) > 0.1
+    with pytest.raises(InputError, match="needs a meter"):
+        check_live(load_settings(DEFAULT_SETTINGS).changed(devices={"battery": real}))

@@ -1,5 +1,6 @@
 """Whether a live home can run on some settings."""
 
+import logging
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,8 @@ _WHERE = "the settings"
 _CHECK_WITHIN_S = 300.0
 _USE_AUTO = "Use auto, or another that sees only the past."
 _REMEDIES = {"peak-shaving": "Set peak_shaving.limit to past, or to a power."}
+
+_log = logging.getLogger(__name__)
 
 
 def parse_settings(text: str, folder: Path) -> Settings:
@@ -46,7 +49,15 @@ def check_live(settings: Settings) -> None:
 
         check_switches(settings)
     devices, step_s = settings.devices, settings.live.step_s
-    if not (devices.load.real and devices.pv.real) or settings.data.history:
+    if devices.battery.real and "load" not in devices.model_fields_set:
+        raise InputError("devices: a physical battery needs a meter to follow. Add `load`.")
+    if devices.battery.real and devices.replayed:
+        _log.warning(
+            "devices.%s is replayed. In control, the physical battery would follow the file and "
+            "not the house, so the grid's limits would not be kept.",
+            devices.replayed[0],
+        )
+    if devices.replayed or settings.data.history:
         from hems.readers.home import read_home
 
         read_home(settings.changed(start=None, end=None))

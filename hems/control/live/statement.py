@@ -69,7 +69,7 @@ def summary(settings: Settings, tariff: Tariff, settled: Settled) -> Summary:
     # A live home cannot be run again without its programmes.
     settings = settings.changed(demand_response={"counterfactual": "self-consumption"})
     devices = settings.devices
-    if devices.load.real and devices.pv.real and not devices.clock:
+    if not (devices.replayed or devices.clock):
         settings = settings.changed(data={"file": None})  # no note about a file that is not used
     tariff, carried = without_gaps(tariff, ledger.timeline)
     notes = ["Some prices never came, and the last before them was used."] if carried else []
