@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,10 @@ def until(ask: AskState, holds: Callable[[dict[str, Any]], object]) -> dict[str,
     return state
 
 
+def commands(kw: float, state: dict[str, Any]) -> bool:
+    return abs((state["command_kw"] or 0) - kw) < 0.1
+
+
 def latencies(base: Settings, driver: Driver) -> tuple[list[float], list[float]]:
     """Through the agents, as a heater goes on and off; and with SunSpec, by the drivers alone."""
     settings = base.changed(
@@ -80,7 +85,7 @@ def latencies(base: Settings, driver: Driver) -> tuple[list[float], list[float]]
             for step in range(1, STEPS + 1):
                 sim.house.write("heater", step % 2)
                 kw = -1.0 - 3.0 * (step % 2)
-                found = until(state, lambda now, kw=kw: abs((now["command_kw"] or 0) - kw) < 0.1)
+                found = until(state, partial(commands, kw))
                 through += [found["latency_s"]] if found["latency_s"] else []
         meter, battery = open_meter(sim.settings(), "load"), open_battery(sim.settings())
         for step in range(STEPS + 1):

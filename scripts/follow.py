@@ -31,7 +31,7 @@ def show(peer: str, sender: str, bus: str, topic: str, headers: Any, span: Any) 
         finished.set()
 
 
-agent = Agent(
+agent: Any = Agent(
     credentials=credentials,
     address=ClientContext.get_address(),
     options=AgentOptions(enable_store=False),

@@ -233,7 +233,11 @@ class Scheduler:
     def _identities(self) -> list[str]:
         """An appliance whose settings have changed, but for its device, starts afresh."""
         appliances = self._setup.settings.appliances
-        return [each.model_dump_json(exclude={"device", "priority"}) for each in appliances]
+        # Without the defaults, so that a key added by a later release changes none of them.
+        return [
+            each.kind + each.model_dump_json(exclude={"device", "priority"}, exclude_defaults=True)
+            for each in appliances
+        ]
 
     def save(self) -> dict[str, Any]:
         plan, told = self.plan, self.planned

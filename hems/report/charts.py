@@ -32,7 +32,7 @@ class Series:
 
     name: str
     x: ArrayLike | Sequence[str] | Timeline
-    y: ArrayLike
+    y: ArrayLike | Sequence[float | None]
     kind: Literal["line", "dashed", "area", "bar", "dots"] = "line"
     colour: str | None = None  # a key of COLOURS
     lower: bool = False  # drawn in a panel of its own, under the others

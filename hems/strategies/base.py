@@ -69,8 +69,6 @@ class Strategy:
 
     foresight: bool = False
     """Set it to be shown the future. Every result is then labelled as looking ahead."""
-    bound: bool = False
-    """True of the exact optimum with foresight: no controller can do better."""
     uses_forecast: bool = False
     uses_battery: bool = True
     notes: Sequence[str] = ()

@@ -9,7 +9,6 @@ from hems.strategies.optimum.replay import decisions
 
 class Perfect(Strategy):
     foresight = True
-    bound = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -15,6 +15,10 @@ from hems.timeline import DAY_S
 
 _BILLED_S = 365 * DAY_S
 _ROWS_AT_ONCE = 3000
+_CUT_SHORT = (
+    "This summary covers the last year. Its oldest bills lack the ratchet peaks and baseline days "
+    "from before that, so they may differ from the utility's."
+)
 
 
 class Statement:
@@ -32,7 +36,11 @@ class Statement:
         self._write_rows(settings.timezone)
         began = tariff.period_at(extent.end - _BILLED_S)[0]
         if settled := self._ledger.read(settings.timezone, began):
-            write_json(self._csv.with_name("summary.json"), summary(settings, tariff, settled))
+            result = summary(settings, tariff, settled)
+            looks_back = tariff.programmes or any(one.ratchet for one in settings.tariff.demand)
+            if looks_back and extent.start < began:
+                result["notes"].append(_CUT_SHORT)
+            write_json(self._csv.with_name("summary.json"), result)
 
     def _write_rows(self, timezone: str) -> None:
         written, self._written = self._written, None
