@@ -64,7 +64,10 @@ class BatteryAgent(LiveAgent, Operated):
                 self._gate.problem = f"The settings were refused. {error}"
         self._take_offer()
         while self._gate.accepted is None:
-            self.set_health(self._gate.problem or "Its config store has no entry `settings`.")
+            problem = self._gate.problem or "Its config store has no entry `settings`."
+            if problem != self._problem:  # there is no state yet to carry an alert
+                _log.warning("%s", problem)
+            self.set_health(problem)
             self._offer.wait(_AGAIN_S)  # a file that they name may be on its way
             self._take_offer()
         self._gate.step_s = self.settings.live.step_s
