@@ -19,7 +19,7 @@ _OF_THE_STATE = {
     "sell_price": "The price of a kWh exported.",
     "backup_reserve": "The state of charge kept for outages.",
     "monitor_only": "1 if nothing is sent to the battery.",
-    "writes_today": "Commands sent to the battery today.",
+    "writes_today": "Writes to the battery today, refreshes included.",
 }
 _KINDS = ("energy", "demand", "fixed", "other")
 
