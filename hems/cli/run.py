@@ -98,7 +98,8 @@ def replay_home(
     except InputError:
         raise
     except HemsError as error:
-        raise HemsError(f"{error} {salvage(out, earlier)}") from None
+        gap = " " if str(error).endswith(".") else "\n"  # it may end in a command to copy
+        raise HemsError(f"{error}{gap}{salvage(out, earlier)}") from None
 
 
 def run_live(
