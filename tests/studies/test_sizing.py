@@ -85,6 +85,15 @@ def test_a_battery_that_costs_more_than_it_can_save_means_buy_nothing():
     assert page.answer(summary)[0].startswith("Buy nothing")
 
 
+def test_buy_nothing_speaks_only_of_what_was_weighed_and_says_why():
+    summary = sized(steady_settings({"price_per_kwh": 1100}))
+    headline, why, _, check = page.answer(summary)
+    assert "no battery earns its cost" in headline
+    assert "It costs 2,300 USD, saves 219 USD in the first year" in why
+    assert check.endswith("gives the same net present value.")
+    assert page.designs_table(summary).rows[1][:3] == ["2", "1", "-110"]
+
+
 def test_a_rebate_can_turn_the_answer():
     summary = sized(steady_settings({"price_per_kwh": 1100, "rebate_share": 0.3}))
     assert summary["best"]["npv"] == pytest.approx(8760 - 0.7 * 9000)

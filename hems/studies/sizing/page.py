@@ -21,6 +21,7 @@ _SIZES = {
     "power_kw": ("power", "kW", "sizing.battery.powers_kw"),
     "pv_kw": ("new panels", "kW", "sizing.pv.sizes_kw"),
 }
+_HEADINGS = {"capacity_kwh": "Battery\nkWh", "power_kw": "Battery\nkW", "pv_kw": "New PV\nkW"}
 
 
 def sizing_page(settings: Settings, summary: Row) -> Page:
@@ -32,7 +33,7 @@ def sizing_page(settings: Settings, summary: Row) -> Page:
         "Self-sufficiency": f"{best['self_sufficiency']:.0%}",
         "Backup": _hours(best["backup_hours"]["from_full"]) if best["backup_hours"] else "none",
     }
-    blocks = [*_value_charts(summary), designs_table(summary), *_year_charts(summary)]
+    blocks = [designs_table(summary), *_value_charts(summary), *_year_charts(summary)]
     battery = settings.battery.model_copy(
         update={key: (summary["best_with_battery"] or best)[key] for key in list(_SIZES)[:2]}
     )
@@ -46,7 +47,8 @@ def answer(summary: Row) -> list[str]:
     best, battery, currency = summary["best"], summary["best_with_battery"], summary["currency"]
     years = summary["sizing"]["years"]
     if summary["buy_nothing"]:
-        said = [f"Buy nothing: at these prices, no system earns its cost in {years} years."]
+        weighed = "system" if "pv_kw" in _offered(summary) else "battery"
+        said = [f"Buy nothing: at these prices, no {weighed} earns its cost in {years} years."]
     else:
         payback = best["payback_years"]
         said = [
@@ -63,12 +65,14 @@ def answer(summary: Row) -> list[str]:
         hours = battery["backup_hours"]
         if not best["capacity_kwh"]:
             said.append(
-                f"The best choice with a battery is {_design(battery)}, which is worth "
-                f"{_amount(best['npv'] - battery['npv'], currency)} less."
+                f"The best choice with a battery is {_design(battery)}. It costs "
+                f"{_amount(battery['price'] - battery['rebate'], currency)}, saves "
+                f"{_amount(battery['first_year_saving'], currency)} in the first year, and is "
+                f"worth {_amount(best['npv'] - battery['npv'], currency)} less."
             )
         said.append(
             f"In an outage that battery typically lasts {_hours(hours['from_full'])} from full, "
-            f"and {_hours(hours['unwarned'])} from whatever charge it has."
+            f"and {_hours(hours['unwarned'])} if the outage comes without warning."
         )
         said.append(_error(summary))
     return said
@@ -95,11 +99,13 @@ def _error(summary: Row) -> str:
     years = " and ".join(f"year {year}" for year in check["simulated_years"])
     alone = max(row["npv"] for row in summary["designs"] if not row["capacity_kwh"])
     reverses = (check["npv"] > alone) != (check["npv_every_year"] > alone)
+    exact, quick = (_amount(check[key], currency) for key in ("npv_every_year", "npv"))
+    found = f"a net present value of {exact} in place of {quick}"
+    if exact == quick:
+        found = "the same net present value"
     return (
         f"Batteries were simulated under {summary['strategy']} for {years}, and the rest "
-        f"interpolated. Simulating every year of that one gives a net present value of "
-        f"{_amount(check['npv_every_year'], currency)} in place of "
-        f"{_amount(check['npv'], currency)}."
+        f"interpolated. Simulating every year of that one gives {found}."
         + " That reverses the verdict on a battery, so it is too close to call."
         * reverses
     )
@@ -141,12 +147,14 @@ def designs_table(summary: Row) -> Table:
     tried = sorted((r for r in summary["designs"] if r["simulated"]), key=lambda r: -r["npv"])
     battery = next((row for row in tried if row["capacity_kwh"]), None)
     alone = next(row for row in tried if not row["capacity_kwh"])
+    offered = _offered(summary)
+    # The value comes straight after the sizes, where a phone shows it without scrolling.
     rows: list[list[Cell]] = [
         [
-            *(f"{row[key]:,g}" for key in _SIZES),
+            *(f"{row[key]:,g}" for key in offered),
             *(
                 f"{round(value):,}"
-                for value in (row["price"] - row["rebate"], row["first_year_saving"], row["npv"])
+                for value in (row["npv"], row["price"] - row["rebate"], row["first_year_saving"])
             ),
             None if row["payback_years"] is None else f"{row['payback_years']:.1f}",
             f"{row['self_sufficiency']:.0%}",
@@ -154,8 +162,8 @@ def designs_table(summary: Row) -> Table:
         for rank, row in enumerate(tried)
         if rank < _SHOWN or row is battery or row is alone or not row["price"]
     ]
-    columns = ["Battery\nkWh", "Battery\nkW", "New PV\nkW", "Cost", "First year's\nsaving"]
-    columns += ["Net present\nvalue", "Payback\nyears", "Self-\nsufficiency"]
+    columns = [*(_HEADINGS[key] for key in offered), "Net\npresent\nvalue", "Cost"]
+    columns += ["First year's\nsaving", "Payback\nyears", "Self-\nsufficiency"]
     note = f"Of {len(summary['designs'])} choices, {len(tried)} had to be worked out."
     return Table(f"The best choices, in {summary['currency']}", columns, rows, note)
 
@@ -204,7 +212,7 @@ def _year_charts(summary: Row) -> list[Chart]:
         left = _amount(summary["best"]["residual_value"], currency)
         note = f"The net present value also counts the equipment's unused years: {left} at the end."
         charts.append(Chart("Money in and out", series, "Year", currency, note))
-    if check:
+    if check and any(map(round, check["savings_every_year"])):
         series = [
             Series("Interpolated", years[1:], check["savings"], "dashed"),
             Series("Simulated", years[1:], check["savings_every_year"], "dots"),
@@ -212,6 +220,11 @@ def _year_charts(summary: Row) -> list[Chart]:
         note = f"For {_design(check)}, at today's tariff."
         charts.append(Chart("Savings as the system ages", series, "Year", currency, note))
     return charts
+
+
+def _offered(summary: Row) -> list[str]:
+    """The sizes that the search could vary."""
+    return [key for key in _SIZES if any(row[key] for row in summary["designs"])]
 
 
 def _design(row: Row) -> Design:
