@@ -12,6 +12,7 @@ def command(
 
     Example: hems undeploy --name cottage
     """
+    from hems.control.live.home import FORCED
     from hems.platform.deploy.homes import choose, find_volttron_home
     from hems.platform.deploy.host import Host
     from hems.platform.deploy.removing import undeploy
@@ -22,4 +23,6 @@ def command(
         names = ", ".join(each.name for each in homes)
         raise InputError(f"{host.home} has several homes: {names}. Pick one with --name.")
     undeploy(host, home, say)
+    if (home.folder / FORCED).exists():
+        say("The battery could not be handed back, and may still be forced. Check it.")
     print(f"{home.name} is undeployed. Its ledger is kept in {home.folder}")
