@@ -4,7 +4,7 @@ from hems.agents.config import CORE_ROLES, Role
 from hems.settings import Settings
 
 
-def roles_for(settings: Settings, dashboard: bool = False, live: bool = False) -> list[Role]:
+def roles_for(settings: Settings, dashboard: bool = False) -> list[Role]:
     """But for a replay's forecast agent, which its strategy calls for."""
     wanted = {
         Role.SCHEDULER: bool(settings.appliances),

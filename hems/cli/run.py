@@ -122,7 +122,7 @@ def run_live(
         run = LiveRun(settings, out, volttron_home)
         run.notice = say
         check_live_run(settings, out)
-        roles = roles_for(settings, False, live=True) + _dashboard_role(settings, dashboard)
+        roles = roles_for(settings) + _dashboard_role(settings, dashboard)
         with run:
             _introduce(run, settings, roles, out)
             if will_monitor(settings, out):

@@ -82,7 +82,7 @@ class DashboardAgent(LiveAgent):
     def _call_the_roll(self, view: View) -> None:
         seen: set[Role] = set()  # a replay has a forecast agent only for some strategies
         while True:
-            wanted = roles_for(self.settings, dashboard=False, live=self.config.run == LIVE)
+            wanted = roles_for(self.settings)
             roles = [*wanted, *([] if self.config.run == LIVE else [Role.FORECAST])]
             calls = {role: gevent.spawn(self._problem_of, role) for role in roles}
             problems = {role: call.get() for role, call in calls.items()}

@@ -24,7 +24,7 @@ def check_run(
     """Do what each agent does first, and return the agents that the run needs."""
     strategies.canonical(settings.strategy)
     _check_folder(settings, out)
-    roles = roles_for(settings, dashboard=False, live=False)
+    roles = roles_for(settings)
     profile = read_home(settings, progress).profile
     tariff = open_tariff(settings)
     bill(tariff, profile.timeline, profile.net_kw)

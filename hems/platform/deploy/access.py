@@ -5,11 +5,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hems.agents.config import OPERATOR, OPERATOR_METHODS, Role
+from hems.agents.config import OBSERVER, OPERATOR, OPERATOR_METHODS, Role
 from hems.platform.deploy.homes import DRIVER, DeployedHome
 from hems.platform.deploy.host import AUTH, RECORDS, STORE, Host
-
-OBSERVER = "observer"
 
 # The config store hands an agent its entries through these, and so could anyone else.
 _CONFIGURING = ("config.update", "config.initial_update")

@@ -77,7 +77,7 @@ def make_plan(
     if dashboard and not settings.dashboard.port:
         raise InputError("dashboard.port: a deployed dashboard needs a fixed port. Choose one.")
     usual = before.folder if before else volttron_home / "hems" / settings.name
-    roles = roles_for(settings, dashboard=dashboard, live=True)
+    roles = roles_for(settings, dashboard)
     home = DeployedHome(settings.name, out.resolve() if out else usual, tuple(roles))
     _check_place(home, before, list(others.values()))
     check_ledger(settings, Store(home.folder / JOURNAL).extent())
