@@ -69,6 +69,21 @@ class Interview:
             self._answers["timezone"] = zone = _machine_zone()
             if not self._ask("timezone", "The home's time zone", zone, str):
                 self.guesses["timezone"] = "this computer's; change it if the home is elsewhere"
+        home = self._read()
+        return self._read() if self._take_zone(home.stated_zone) else home
+
+    def _take_zone(self, stated: str | None) -> bool:
+        """Offer the file's zone in place of this computer's. Whether the zone changed."""
+        zone = self._answers.get("timezone")
+        # A format that keeps one offset, or UTC, says nothing of where the home is.
+        if not stated or stated.startswith("Etc/") or stated == zone or zone != _machine_zone():
+            return False
+        self._answers["timezone"] = stated
+        self.guesses.pop("timezone", None)
+        self._ask("timezone", f"The file's times are in {stated}. The home's zone", stated, str)
+        return bool(self._answers["timezone"] != zone)
+
+    def _read(self) -> HomeData:
         for _ in range(2 * _TRIES):
             try:
                 return read_with_progress(self.settings())

@@ -68,7 +68,8 @@ class HomeData:
     profile: Profile
     history: Profile | None = None  # the rows just before `profile`, if data.history is set
     notes: tuple[str, ...] = ()  # repairs and assumptions, a sentence each
+    stated_zone: str | None = None  # the time zone that the meter file names, if any
 
     def without(self, circuits: Sequence[str]) -> "HomeData":
         history = self.history and self.history.without(circuits)
-        return HomeData(self.profile.without(circuits), history, self.notes)
+        return HomeData(self.profile.without(circuits), history, self.notes, self.stated_zone)

@@ -63,7 +63,8 @@ def to_home(settings: Settings, reading: Reading, channels: Channels) -> HomeDat
     whole = with_circuits(settings, reading, whole, circuits)
     history = whole[:first] if settings.data.history and first else None
     _note_gaps(reading, whole[first:])
-    return HomeData(whole[first:], history, tuple(dict.fromkeys([*reading.notes, *pv_notes])))
+    notes = tuple(dict.fromkeys([*reading.notes, *pv_notes]))
+    return HomeData(whole[first:], history, notes, reading.stated_zone)
 
 
 def _typical_pv(year: Series, timezone: str, start: int, end: int) -> Series:

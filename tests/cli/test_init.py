@@ -42,6 +42,17 @@ def test_with_no_answers_it_writes_a_short_file_and_says_what_it_guessed(tmp_pat
     assert hems("bill", "--end", "2018-01-02", cwd=tmp_path).returncode == 0
 
 
+@pytest.mark.parametrize(
+    ("flags", "zone"), [([], "America/Adak"), (["--timezone", "Asia/Tokyo"], "Asia/Tokyo")]
+)
+def test_a_file_that_names_its_zone_gives_the_homes_unless_one_is_given(tmp_path, flags, zone):
+    rows = "".join(f"2024-04-03 {hour:02}:00,1,America/Adak\n" for hour in range(24))
+    (tmp_path / "usage.csv").write_text("interval_start,interval_kWh,interval_timezone\n" + rows)
+    done = init(tmp_path, "", "usage.csv", *flags)
+    assert load_settings(tmp_path / "settings.yaml").timezone == zone
+    assert "this computer's" not in done.stderr
+
+
 def test_flags_stand_in_for_the_questions(folder):
     (folder / "rate.yaml").write_text("energy: 0.5\n")
     flags = ["--tariff", "rate.yaml", "--timezone", "Asia/Tokyo", "--set", "data.day_first=false"]
