@@ -14,7 +14,9 @@ _STUDIES = ("cardwell", "kiedanski", "ellman-xiao", "nath-wu")
 
 def _add(group: typer.Typer, names: tuple[str, ...], prefix: str = "") -> None:
     for name in names:
-        group.command(name)(import_module(f"hems.cli.{prefix}{name.replace('-', '_')}").command)
+        command = import_module(f"hems.cli.{prefix}{name.replace('-', '_')}").command
+        # Given outright, a summary is wrapped in the list of commands, not cut short.
+        group.command(name, short_help=command.__doc__.split("\n\n")[0])(command)
 
 
 app = typer.Typer(
