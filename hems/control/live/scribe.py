@@ -48,15 +48,17 @@ class Scribe:
                 parts, memories = list(self._parts), dict(self._memories)
             try:
                 self._store.append(parts, memories)
-            except StorageError as error:
-                self.problem = f"{error} The intervals wait in memory."
+                for part in parts:
+                    self.recorded_until = part.ledger.timeline.end
+                    self._recorded(part)
+            except Exception as error:  # whatever it is, this thread must not end unnoticed
+                known = isinstance(error, StorageError)
+                cause = error if known else f"The journal failed with {error!r:.200}."
+                self.problem = f"{cause} The intervals wait in memory."
                 with self._changed:
                     self._changed.wait_for(lambda: self._closed, _RETRY_S)
                 continue
             self.problem = None
-            for part in parts:
-                self.recorded_until = part.ledger.timeline.end
-                self._recorded(part)
             with self._changed:
                 del self._parts[: len(parts)]
                 self._memories = {k: v for k, v in self._memories.items() if v != memories.get(k)}

@@ -1,0 +1,20 @@
+from hems.control.live.scribe import Scribe
+from hems.control.live.store import Store
+
+
+def test_an_unforeseen_error_is_reported_and_the_write_is_tried_again(tmp_path):
+    problems = []
+
+    class Failing(Store):
+        def append(self, parts=(), memories=None):
+            problems.append(scribe.problem)
+            if len(problems) == 1:
+                raise MemoryError
+            super().append(parts, memories)
+
+    store = Failing(tmp_path / "journal.sqlite")
+    scribe = Scribe(store, lambda part: None)
+    scribe.record([], home="kept")
+    scribe.close(60)
+    assert "MemoryError" in problems[1]
+    assert (store.memory("home"), scribe.problem) == ("kept", None)
