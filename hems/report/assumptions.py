@@ -26,8 +26,8 @@ def assumptions(settings: Settings) -> dict[str, str]:
         said["Connection"] = limits
     if settings.appliances:
         said["Appliances"] = "\n".join(_value(_given(one)) for one in settings.appliances)
-    if programmes := describe(settings.demand_response):
-        said["Demand response"] = programmes
+    if settings.demand_response.programmes:
+        said["Demand response"] = describe(settings.demand_response)
     return said | {"Tariff": describe(settings.tariff)}
 
 
