@@ -49,7 +49,7 @@ venv=$(readlink -f "$venv")
 
 stamp=$venv/installed-$(echo "$project $extras" | cat - "$project/pyproject.toml" | cksum | cut -d' ' -f1)
 if [ ! -e "$stamp" ]; then
-  echo "setup: installing hems and its libraries, which takes a minute or two" >&2
+  echo "setup: installing hems and its libraries, which takes a few minutes" >&2
   umask 022
   "$venv/bin/python" -m pip install --quiet --editable "$project[$extras]" >&2
   touch "$stamp"

@@ -16,6 +16,7 @@ from hems.home.ageing import ageing_summary
 from hems.home.balance import grid_without_battery
 from hems.home.ledger import Ledger
 from hems.home.profile import Quality
+from hems.readers.reading import counted
 from hems.settings import Settings
 from hems.tariff import Tariff
 from hems.tariff.bill import bill
@@ -93,11 +94,15 @@ def _missing(ledger: Ledger) -> int:
     return int(np.count_nonzero(ledger.profile.quality == Quality.MISSING))
 
 
+def _intervals(count: int) -> str:
+    return counted(count, "interval")
+
+
 def _notes(settings: Settings, ledger: Ledger) -> Iterator[str]:
     if settings.data.file and settings.data.file.parent == DATA:
         yield "This home is synthetic: generated for the demo, not measured."
     if missing := _missing(ledger):
-        yield f"{missing:,} intervals have no readings, so the bill leaves out what they used."
+        yield f"{_intervals(missing)} had no readings, so the bill leaves out that use."
     if settings.appliances and strategies.canonical(settings.strategy) == "perfect":
         yield (
             "With appliances `perfect` is no bound: it runs the battery with foresight around the "
@@ -105,7 +110,7 @@ def _notes(settings: Settings, ledger: Ledger) -> Iterator[str]:
         )
     causes = Counter(compress(ledger.reason, ledger.fallback.tolist()))
     for cause, count in causes.most_common(_CAUSES_SHOWN):
-        yield f"{count:,} intervals did not follow the strategy ({cause})."
+        yield f"{_intervals(count)} did not follow the strategy ({cause})."
     limit = settings.grid.import_limit_kw
     if limit is not None and (over := np.count_nonzero(ledger.grid_kw > limit + 1e-6)):
-        yield f"The grid was over its {limit:g} kW import limit in {over:,} intervals."
+        yield f"The grid was over its {limit:g} kW import limit in {_intervals(int(over))}."
