@@ -12,6 +12,8 @@ PATIENT = {"live.tick_s": 2, "live.stale_s": 60, "live.revert_s": 900, "strategy
 def footprint(rig):
     """All that deploying adds to a platform, but for the homes' own folders."""
     rules = json.loads((rig.home / "authz.json").read_text())
+    for agent in rules["agents"].values():  # the platform reorders these at each start
+        agent["protected_rpcs"] = sorted(agent.get("protected_rpcs") or [])
     folders = ("agents", "credentials_store", "configuration_store")
     return (
         {path.name for folder in folders for path in (rig.home / folder).iterdir()},
