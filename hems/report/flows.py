@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from pyarrow import csv, float64
 
 from hems.control.results import LEDGER
 from hems.control.summary import Summary
@@ -31,26 +31,21 @@ class Flows:
 
 def read_flows(settings: Settings, summary: Summary, folder: Path) -> Flows:
     """From ledger.csv, since after a run on the bus no one process has the whole ledger."""
-    wanted = csv.ConvertOptions(
-        include_columns=list(_COLUMNS), column_types=dict.fromkeys(_COLUMNS, float64())
-    )
-    with (folder / LEDGER).open("rb") as file:
-        table = csv.read_csv(
-            file,
-            csv.ReadOptions(use_threads=False),
-            csv.ParseOptions(newlines_in_values=True),
-            wanted,
+    with (folder / LEDGER).open(encoding="utf-8") as file:
+        columns = list(map(file.readline().rstrip().split(",").index, _COLUMNS))
+        first_row = file.readline()
+        rows = chain([first_row], file)
+        table = np.loadtxt(
+            rows, comments=None, delimiter=",", usecols=columns, ndmin=2, quotechar='"'
         )
-        file.seek(0)
-        _, first_row = file.readline(), file.readline()
     opening, start = (
         int(datetime.fromisoformat(stamp).timestamp())
-        for stamp in (first_row.partition(b",")[0].decode(), summary["start"])
+        for stamp in (first_row.partition(",")[0], summary["start"])
     )
     step_s = round(60 * summary["interval_minutes"])
     # A live home's summary covers only its last year or so.
-    table = table.slice(max(start - opening, 0) // step_s, summary["intervals"])
-    load, pv, battery, grid, soc = (table[name].to_numpy() for name in _COLUMNS)
+    skipped = max(start - opening, 0) // step_s
+    load, pv, battery, grid, soc = table[skipped : skipped + summary["intervals"]].T
     limit = settings.grid.export_limit_kw
     plain = np.maximum(load - pv, -np.inf if limit is None else -limit) if battery.any() else None
     timeline = Timeline(max(start, opening), step_s, len(load), settings.timezone)
