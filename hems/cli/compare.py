@@ -36,7 +36,7 @@ def command(
     """
     from hems.control import comparison
     from hems.control.results import check_out, save_result, write_json
-    from hems.report.comparison import comparison_page, strategies_table, tariffs_table
+    from hems.report.comparison import comparison_page, comparison_table
     from hems.report.page import write_page
     from hems.report.tables import show
 
@@ -62,9 +62,6 @@ def command(
     document: dict[str, Any] = {"results": summaries}
     if tariffs:
         document["cheapest"] = comparison.cheapest_tariffs(results)
-    table = (
-        tariffs_table(summaries, document["cheapest"]) if tariffs else strategies_table(summaries)
-    )
 
     if options.out:
         saved = {}
@@ -79,7 +76,7 @@ def command(
     if options.json:
         show_json(document)
     else:
-        show(table)
+        show(comparison_table(results))
     for note in dict.fromkeys(note for summary in summaries for note in summary["notes"]):
         say(f"Note: {note}")
 

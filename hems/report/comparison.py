@@ -19,11 +19,7 @@ def comparison_page(runs: Mapping[Path, Result]) -> Page:
     by_tariff = all("tariff" in run.summary for run in runs.values())
     if by_tariff:
         runs = _without_folders(runs)
-    summaries = [run.summary for run in runs.values()]
-    if by_tariff:
-        table = tariffs_table(summaries, cheapest_tariffs(list(runs.values())))
-    else:
-        table = strategies_table(summaries)
+    table = comparison_table(list(runs.values()))
 
     def label(run: Result) -> str:
         return run.summary["tariff"] if by_tariff else strategy_label(run.summary)
@@ -65,6 +61,13 @@ def _without_folders(runs: Mapping[Path, Result]) -> dict[Path, Result]:
         folder: replace(run, summary=run.summary | {"tariff": name})
         for (folder, run), name in zip(runs.items(), unique, strict=True)
     }
+
+
+def comparison_table(results: Sequence[Result]) -> Table:
+    summaries = [result.summary for result in results]
+    if "tariff" in summaries[0]:
+        return tariffs_table(summaries, cheapest_tariffs(results))
+    return strategies_table(summaries)
 
 
 def strategies_table(summaries: Sequence[Summary]) -> Table:
