@@ -1,18 +1,16 @@
 """Calling a running home's battery agent as its operator."""
 
-import fcntl
 import os
 import shutil
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from hems.agents.config import OPERATOR, Role
 from hems.errors import HemsError
 from hems.platform.driver_agent import Bridge
 from hems.platform.instance import JoinedPlatform, scratch_folder
-from hems.platform.processes import POLL_S
+from hems.platform.processes import wait_for_lock
 from hems.platform.running import RunningHome
 
 _ANSWER_WITHIN_S = 20.0
@@ -44,10 +42,5 @@ def battery_agent(home: RunningHome) -> Iterator[Callable[..., Any]]:
 
 def _take_turn(file: int) -> None:
     """Credentials serve one connection at a time."""
-    deadline = time.monotonic() + _TURN_WITHIN_S
-    while time.monotonic() < deadline:
-        with suppress(BlockingIOError):
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return
-        time.sleep(POLL_S)
-    raise HemsError("Another hems override is still at work on this home.")
+    if not wait_for_lock(file, _TURN_WITHIN_S):
+        raise HemsError("Another hems override is still at work on this home.")

@@ -1,6 +1,5 @@
 """The user's running platform, reached as its own user, with a deadline on everything."""
 
-import fcntl
 import json
 import os
 import pwd
@@ -20,7 +19,7 @@ import psutil
 
 from hems.errors import HemsError, InputError
 from hems.platform.instance import JoinedPlatform
-from hems.platform.processes import POLL_S, Account
+from hems.platform.processes import POLL_S, Account, wait_for_lock
 from hems.platform.supervisor import unless_set
 
 CONTROL, AUTH, STORE = "platform.control", "platform.auth", "platform.config_store"
@@ -67,15 +66,9 @@ class Host:
     def turn(self) -> Iterator[None]:
         """Only one connection at a time can have vctl's identity, so commands take turns."""
         lock = os.open(self.home, os.O_RDONLY)
-        deadline = time.monotonic() + _TURN_WITHIN_S
         try:
-            while True:
-                with suppress(BlockingIOError):
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                if time.monotonic() > deadline:
-                    raise HemsError(f"Another hems command is still at work on {self.home}.")
-                time.sleep(POLL_S)
+            if not wait_for_lock(lock, _TURN_WITHIN_S):
+                raise HemsError(f"Another hems command is still at work on {self.home}.")
             yield
         finally:
             self._hang_up()
