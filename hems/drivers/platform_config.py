@@ -25,9 +25,9 @@ def device_path(settings: Settings, device: DeviceSettings) -> str:
     return f"hems/{settings.name}/{re.sub(r'[^a-z0-9-]', '_', address.lower())}".lower()
 
 
-def config_prefix(settings: Settings) -> str:
+def config_prefix(home: str) -> str:
     """What the names of this home's configurations, and no others, begin with."""
-    return f"devices/hems/{settings.name.lower()}/"
+    return f"devices/hems/{home.lower()}/"
 
 
 def device_configs(settings: Settings) -> dict[str, dict[str, Any]]:

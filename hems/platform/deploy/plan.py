@@ -45,7 +45,7 @@ class Plan:
     def device_paths(self) -> list[str]:
         devices = self.settings.devices.by_name.values()
         named = [device_path(self.settings, device) for device in devices if device.path]
-        return [config_prefix(self.settings).removeprefix("devices/"), *named]
+        return [config_prefix(self.settings.name).removeprefix("devices/"), *named]
 
     def write_files(self, folder: Path) -> None:
         """What vctl is given: the wheel, each agent's configuration, and the store's entries."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Container
 import yaml
 
 from hems.agents.config import SETTINGS_ENTRY, Role
+from hems.drivers.platform_config import config_prefix
 from hems.platform.deploy import access, launcher
 from hems.platform.deploy.homes import DRIVER, HISTORIAN, DeployedHome, deployed, installed_launches
 from hems.platform.deploy.host import CONTROL, RECORDS, STORE, Host
@@ -30,7 +31,7 @@ def undeploy(host: Host, home: DeployedHome, say: Callable[[str], None]) -> None
 
 def drop_devices(host: Host, home: DeployedHome, keep: Container[str] = ()) -> None:
     for name in host.call(STORE, "list_configs", DRIVER):
-        if name.startswith(f"devices/hems/{home.name.lower()}/") and name not in keep:
+        if name.startswith(config_prefix(home.name)) and name not in keep:
             host.call(STORE, "delete_config", DRIVER, name)
 
 
